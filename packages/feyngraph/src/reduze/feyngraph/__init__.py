@@ -1,0 +1,35 @@
+"""Feynman graphs: canonical labels, components, Whitney twists, and graphs from momenta."""
+
+from .components import Component, biconnected_components, triconnected_components
+from .drawing import to_dot, to_networkx
+from .graph import Edge, EdgeMap, Graph, Leg
+from .labels import automorphisms, canonical_label, isomorphism
+from .momenta import graph_from_momenta
+from .nauty import Label
+from .polynomials import Polynomial, Symanzik, renaming, self_renamings, symanzik
+from .whitney import twist_isomorphism, twist_label, twists
+
+__all__ = [
+    "Component",
+    "Edge",
+    "EdgeMap",
+    "Graph",
+    "Label",
+    "Leg",
+    "Polynomial",
+    "Symanzik",
+    "automorphisms",
+    "biconnected_components",
+    "canonical_label",
+    "graph_from_momenta",
+    "isomorphism",
+    "renaming",
+    "self_renamings",
+    "symanzik",
+    "to_dot",
+    "to_networkx",
+    "triconnected_components",
+    "twist_isomorphism",
+    "twist_label",
+    "twists",
+]
