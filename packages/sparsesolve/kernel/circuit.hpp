@@ -1,0 +1,94 @@
+// A straight-line program of dot products and inversions, as a graph.
+#pragma once
+
+#include "field.hpp"
+
+// Nodes refer to earlier nodes only. The operands of a node tell its kind:
+//   none: zero; {input, 0}: an input; {a}: 1/a; {c, a1, b1, a2, b2, ...}: c + a1 b1 + a2 b2 + ...
+struct Graph {
+    Span<const i64> starts;
+    Span<const u32> operands;
+
+    size_t size() const { return starts.size - 1; }
+    Span<const u32> of(size_t node) const {
+        return {operands.data + starts[node], size_t(starts[node + 1] - starts[node])};
+    }
+};
+
+// The products that these outputs need; an inversion among many costs three.
+inline size_t count_products(const Graph& graph, Span<const u32> outputs) {
+    require_starts(graph.starts, graph.operands.size);
+    std::vector<char> needed(graph.size());
+    auto mark = [&](u32 node) {
+        require(node < needed.size(), "a node is out of range");
+        needed[node] = true;
+    };
+    for (u32 node : outputs) mark(node);
+    size_t count = 0;
+    for (size_t node = graph.size(); node--;) {
+        if (!needed[node] || graph.of(node).size % 2 == 0) continue;
+        for (u32 operand : graph.of(node)) mark(operand);
+        count += graph.of(node).size == 1 ? 3 : graph.of(node).size / 2;
+    }
+    return count;
+}
+
+// Builds a graph and evaluates it at one generic point as it grows.
+// Nodes of equal value are one node, which finds far more common terms than comparing their form.
+class Circuit {
+    KeyTable nodes_;
+
+   public:
+    static constexpr u32 kZero = 0, kOne = 1, kMinusOne = 2;
+    Field field;
+    std::vector<i64> starts{0};
+    std::vector<u32> operands;
+    std::vector<u64> values;
+
+    // The inputs numbered 0 and 1 are the constants 1 and -1.
+    explicit Circuit(u64 prime) : field(prime) {
+        add(0, {});
+        input(0, 1);
+        input(1, prime - 1);
+    }
+
+    u32 find(u64 value) { return nodes_.find(value); }
+
+    u32 add(u64 value, const std::vector<u32>& arguments) {
+        u32 node = find(value);
+        if (node != kNone) return node;
+        require(values.size() < kNone - 1, "the circuit is too large");
+        nodes_.insert(value, node = u32(values.size()));
+        values.push_back(value);
+        operands.insert(operands.end(), arguments.begin(), arguments.end());
+        starts.push_back(i64(operands.size()));
+        return node;
+    }
+
+    u32 input(u32 number, u64 value) { return add(value, {number, 0}); }
+    u32 inverse(u32 a) { return add(field.inv(values[a]), {a}); }
+    u32 product(u32 a, u32 b) {
+        u64 value = field.mul(values[a], values[b]);
+        u32 node = find(value);
+        return node != kNone ? node : add(value, {kZero, a, b});
+    }
+
+    u32 power(u32 a, i64 exponent) {
+        if (exponent < 0) return power(inverse(a), -exponent);
+        if (exponent < 2) return exponent ? a : kOne;
+        return product(power(a, exponent / 2), power(a, exponent - exponent / 2));
+    }
+
+    // Takes {a1, b1, a2, b2, ...} and uses it up. A factor 1 saves a product.
+    u32 dot(u64 value, std::vector<u32>& pairs) {
+        u32 addend = kZero;
+        for (size_t k = 0; k < pairs.size() && pairs.size() > 2; k += 2) {
+            if (pairs[k] != kOne && pairs[k + 1] != kOne) continue;
+            addend = pairs[k] == kOne ? pairs[k + 1] : pairs[k];
+            pairs.erase(pairs.begin() + k, pairs.begin() + k + 2);
+            break;
+        }
+        pairs.insert(pairs.begin(), addend);
+        return add(value, pairs);
+    }
+};

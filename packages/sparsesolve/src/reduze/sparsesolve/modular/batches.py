@@ -1,0 +1,68 @@
+"""Which polynomials share a grid.
+
+A common grid replays the circuit once for all, but makes small polynomials pay for the terms of large
+ones. Costs count multiplications on the tape.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reduze.sparsesolve.arrays import Integers, Nodes
+from reduze.sparsesolve.modular.grid import count_points
+from reduze.sparsesolve.modular.sampler import Sampler
+
+# Storing, interpolating and lifting one value; compiling a tape, in points; the Python work of a batch.
+VALUE_COST, _TAPE_COST, _BATCH_COST = 50, 100, 5_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    members: Integers
+    bounds: Integers
+    points: int
+    products: int
+
+    @property
+    def values(self) -> int:
+        return self.points * len(self.members)
+
+    @property
+    def cost(self) -> int:
+        return (self.points + _TAPE_COST) * self.products + self.values * VALUE_COST + _BATCH_COST
+
+
+def plan(sampler: Sampler, nodes: Nodes, bounds: Integers, most_values: int) -> list[Group]:
+    """Groups, dearest first, that hold at most so many values a prime. Neighbours share most of their tape."""
+    sizes = np.log1p(bounds, dtype=np.float32).sum(axis=1)
+
+    def group(members: Integers) -> Group:
+        common = bounds[members].max(axis=0).astype(np.int64)
+        return Group(members, common, count_points(common, sampler.variables), sampler.products(nodes[members]))
+
+    def cuts(members: Integers) -> Iterator[NDArray[np.bool_]]:
+        yield np.arange(len(members)) < len(members) // 2
+        ranked = np.sort(sizes[members])
+        for share in (0.5, 0.8, 0.95):
+            yield sizes[members] < ranked[int(share * len(ranked))]
+        for axis in range(sampler.variables):
+            degrees = bounds[members, axis]
+            yield degrees <= degrees.mean()
+
+    done, waiting = [], [group(np.arange(len(nodes)))]
+    while waiting:
+        whole = waiting.pop()
+        too_large = whole.values > most_values
+        # A search for the best cut costs about as much as compiling two tapes.
+        search = 2 * (_TAPE_COST * whole.products + _BATCH_COST)
+        if len(whole.members) > 1 and (too_large or whole.cost > 5 * search):
+            masks = [mask for mask in cuts(whole.members) if mask.any() and not mask.all()]
+            halves = [(group(whole.members[mask]), group(whole.members[~mask])) for mask in masks]
+            best = min(halves, key=lambda pair: pair[0].cost + pair[1].cost)
+            if too_large or best[0].cost + best[1].cost < 0.97 * whole.cost:
+                waiting += best
+                continue
+        done.append(whole)
+    return sorted(done, key=lambda found: -found.cost)

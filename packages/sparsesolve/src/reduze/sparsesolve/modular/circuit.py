@@ -1,0 +1,75 @@
+"""The solution of a system as a straight-line program in its variables."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from flint import fmpz_mpoly
+from numpy.typing import NDArray
+
+from reduze.sparsesolve import _kernel
+from reduze.sparsesolve.arrays import Integers, Nodes, Residues, starts_of
+from reduze.sparsesolve.modular.sampler import Sampler
+from reduze.sparsesolve.probe import Probe
+from reduze.sparsesolve.selection import Selection
+
+
+class Circuit:
+    """Nodes stand for rational functions. Each knows its value at the probe."""
+
+    def __init__(self, probe: Probe) -> None:
+        self.probe = probe
+        self._graph = _kernel.Circuit(probe.prime)
+        self._constants = {1: self._graph.input(0, 1), -1: self._graph.input(1, probe.prime - 1)}
+        point = probe.point.tolist()
+        self._variables = _nodes(self._graph.input(_kernel.FIRST_VARIABLE + i, x) for i, x in enumerate(point))
+
+    def constants(self, numbers: Iterable[int]) -> Nodes:
+        nodes = []
+        for number in numbers:
+            if number not in self._constants:
+                self._constants[number] = self._graph.input(len(self._constants), number % self.probe.prime)
+            nodes.append(self._constants[number])
+        return _nodes(nodes)
+
+    def polynomials(self, polynomials: Sequence[fmpz_mpoly]) -> Nodes:
+        numbers = self.constants(int(c) for polynomial in polynomials for c in polynomial.coeffs())
+        exponents = np.array([int(e) for p in polynomials for monomial in p.monoms() for e in monomial], np.int32)
+        monomials = self._graph.monomials(self._variables, exponents.reshape(len(numbers), len(self._variables)))
+        return self._graph.dots(starts_of(np.array([len(p) for p in polynomials], np.int64)), numbers, monomials)
+
+    def sums(self, nodes: Nodes, weights: Sequence[int]) -> Nodes:
+        """Weighted sums over consecutive groups, each as long as the weights."""
+        starts = np.append(np.arange(0, len(nodes), len(weights)), len(nodes))
+        return self._graph.dots(starts, np.resize(self.constants(weights), len(nodes)), nodes)
+
+    def scaled(self, nodes: Nodes, factors: Sequence[fmpz_mpoly], powers: NDArray[np.integer]) -> Nodes:
+        """Each node times the factors to the powers in its row."""
+        # The most common factors first, so that rows share the longest partial products.
+        order = np.argsort(-np.count_nonzero(powers, axis=0), kind="stable")
+        scales = self._graph.monomials(self.polynomials(factors)[order], powers[:, order].astype(np.int32, order="C"))
+        return self._graph.dots(np.arange(len(nodes) + 1), nodes, scales)
+
+    def solve(self, selection: Selection) -> tuple[Integers, Integers, Nodes]:
+        """The starts, free columns and coefficients of the targets' rows."""
+        system = selection.system
+        multipliers, which = np.unique(system.multipliers, return_inverse=True)
+        return self._graph.solve(
+            system.starts,
+            system.columns,
+            self.constants(multipliers.tolist())[which],
+            self.polynomials(system.polynomials)[system.coefficients],
+            selection.targets,
+            len(selection.names),
+            selection.free,
+        )
+
+    def values(self, nodes: Nodes) -> Residues:
+        return self._graph.values(nodes)
+
+    def sampler(self) -> Sampler:
+        """Evaluates the nodes that exist by now."""
+        return Sampler(*self._graph.graph(), list(self._constants), len(self._variables))
+
+
+def _nodes(nodes: Iterable[int]) -> Nodes:
+    return np.fromiter(nodes, np.uint32)

@@ -1,0 +1,97 @@
+"""Hands the modular solver's tasks to workers, and keeps their results as checkpoints."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from reduze.sparsesolve import _kernel
+from reduze.sparsesolve.arrays import Nodes, Residues
+from reduze.sparsesolve.modular.lines import LANES
+from reduze.sparsesolve.modular.sampler import Sampler
+from reduze.sparsesolve.modular.worker import CONTEXT_TAG, Worker
+from reduze.sparsesolve.store import Store
+from reduze.sparsesolve.tasks import Distribute, pack, run_serially, unpack
+
+# Multiplications that make a task worth its messages: some hundredths of a second.
+TASK_COST = 200_000_000
+
+Accept = Callable[[int, Sequence[Any]], None]
+
+
+class Dispatcher:
+    """Runs tasks on one finished circuit. Tasks are deterministic, so a stored result is found again."""
+
+    def __init__(self, sampler: Sampler, distribute: Distribute | None, store: Store | None) -> None:
+        self.sampler, self._distribute, self._store = sampler, distribute, store
+
+    @cached_property
+    def _context(self) -> bytes:
+        return CONTEXT_TAG + self.sampler.to_bytes()
+
+    @cached_property
+    def _digest(self) -> bytes:
+        return hashlib.sha256(self._context).digest()
+
+    def _key(self, task: bytes) -> str:
+        return "modular/" + hashlib.sha256(self._digest + task).hexdigest()
+
+    def run(self, tasks: Sequence[bytes], accept: Accept) -> None:
+        """Call `accept` with each task's position and result, in any order."""
+        accidents: list[str] = []
+
+        def deliver(position: int, result: bytes) -> None:
+            accident, *fields = unpack(result)
+            if accident:
+                accidents.append(accident)
+            else:
+                accept(position, fields)
+
+        def finish(position: int, result: bytes) -> None:
+            if self._store is not None:
+                self._store.put(self._key(tasks[position]), result)
+            deliver(position, result)
+
+        waiting = []
+        for position, task in enumerate(tasks):
+            if self._store is not None and (stored := self._store.get(self._key(task))) is not None:
+                deliver(position, stored)
+            else:
+                waiting.append((position, task))
+        source = _TaskList(waiting, finish)
+        if self._distribute is None or len(waiting) < 2:
+            run_serially(Worker(self.sampler), source)
+        else:
+            self._distribute(self._context, source)
+        if accidents:
+            raise _kernel.Unlucky(accidents[0])
+
+    def sample(self, nodes: Nodes, points: Residues, prime: int, done: Callable[[int], None] | None = None) -> Residues:
+        """Like the sampler, with many points shared out. `done` hears of the points of each portion."""
+        products = self.sampler.tape(nodes).products + len(nodes)
+        step = LANES * (1 + max(TASK_COST // products, len(points) // 4096) // LANES)
+        if len(points) <= step:
+            return self.sampler(nodes, points, prime)
+        values = np.empty((len(nodes), len(points)), np.uint64)
+
+        def accept(position: int, result: Sequence[Any]) -> None:
+            values[:, position * step : (position + 1) * step] = result[0]
+            if done:
+                done(result[0].shape[1])
+
+        firsts = range(0, len(points), step)
+        self.run([pack("sample", 0, nodes, points[first : first + step], prime) for first in firsts], accept)
+        return values
+
+
+class _TaskList:
+    def __init__(self, tasks: list[tuple[int, bytes]], finish: Callable[[int, bytes], None]) -> None:
+        self._tasks, self._finish = iter(tasks), finish
+
+    def next_task(self) -> tuple[int, bytes] | None:
+        return next(self._tasks, None)
+
+    def finish(self, ticket: int, result: bytes) -> None:
+        self._finish(ticket, result)

@@ -1,0 +1,108 @@
+"""Sparse grids: as many sample points as a polynomial can have terms.
+
+The degree is bounded in each variable and in sums of variables. With many variables that leaves a tiny
+corner of the full box, and the corner is still closed under lowering, as Newton interpolation needs.
+"""
+
+import itertools
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reduze.sparsesolve import _kernel
+from reduze.sparsesolve.arrays import Integers, Nodes, Residues, ranges
+
+
+@cache
+def subsets(variables: int) -> NDArray[np.bool_]:
+    """The sums of variables that get a bound, one a row, smallest first. Row i is variable i alone."""
+    sizes = range(1, variables + 1) if variables <= 8 else (1, 2, variables - 1, variables)
+    chosen = [c for size in sizes for c in itertools.combinations(range(variables), size)]
+    rows = np.zeros((len(chosen), variables), bool)
+    for row, members in zip(rows, chosen, strict=True):
+        row[list(members)] = True
+    return rows
+
+
+def _prefixes(bounds: Integers, variables: int) -> tuple[Integers, Integers]:
+    """All exponents but the last, and how many values the last can take after each."""
+    members = subsets(variables)
+    prefixes, lengths = np.zeros((1, 0), np.int64), np.ones(1, np.int64)
+    for axis in range(variables):
+        if axis:
+            prefixes = _extend(prefixes, lengths)
+        binding = members[:, axis] & ~members[:, axis + 1 :].any(axis=1)
+        used = members[binding, :axis].astype(np.float32) @ prefixes.T.astype(np.float32)
+        lengths = (bounds[binding, None].astype(np.float32) - used).min(axis=0).astype(np.int64).clip(min=-1) + 1
+    return prefixes, lengths
+
+
+def _extend(prefixes: Integers, lengths: Integers) -> Integers:
+    return np.column_stack([np.repeat(prefixes, lengths, axis=0), ranges(np.zeros_like(lengths), lengths)])
+
+
+def count_points(bounds: Integers, variables: int) -> int:
+    return int(_prefixes(bounds, variables)[1].sum())
+
+
+class Grid:
+    """Exponents in ascending lexicographic order. Each stands for a monomial and for a point."""
+
+    def __init__(self, exponents: NDArray[np.integer]) -> None:
+        if exponents.max(initial=0) > np.iinfo(np.uint16).max:
+            raise OverflowError("an exponent is above 65,535")
+        self.exponents = np.ascontiguousarray(exponents, np.uint16)
+        self.longest = int(exponents.max(initial=0)) + 1
+
+    @staticmethod
+    def within(bounds: Integers, variables: int) -> "Grid":
+        """All exponents that respect one bound for each row of `subsets`."""
+        prefixes, lengths = _prefixes(bounds, variables)
+        return Grid(_extend(prefixes, lengths) if variables else prefixes)
+
+    @staticmethod
+    def line(length: int) -> "Grid":
+        return Grid(np.arange(length)[:, None])
+
+    def __len__(self) -> int:
+        return len(self.exponents)
+
+    @cached_property
+    def orders(self) -> Nodes:
+        """For each axis, the points line by line along it."""
+        columns = self.exponents.T
+        orders = np.empty(columns.shape, np.uint32)
+        for axis in range(len(columns)):
+            orders[axis] = np.lexsort([columns[axis], *np.delete(columns, axis, 0)[::-1]])
+        return orders
+
+    def closure(self, used: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """The points from which some used one can be reached by raising exponents."""
+        used = used.copy()
+        for order, column in zip(self.orders, self.exponents.T, strict=True):
+            exponents = column[order].astype(np.int64)
+            firsts = np.flatnonzero(exponents == 0)
+            highest = np.maximum.reduceat(np.where(used[order], exponents, -1), firsts)
+            used[order] = exponents <= np.repeat(highest, np.diff(firsts, append=len(order)))
+        return used
+
+    def points(self, nodes: Residues) -> Residues:
+        """The points, given `longest` distinct coordinates for each axis."""
+        return np.ascontiguousarray(nodes[np.arange(len(nodes)), self.exponents])
+
+    def interpolate(self, values: Residues, nodes: Residues, prime: int) -> None:
+        """Turn each row of values at the points into the coefficients of the monomials, in place."""
+        _kernel.interpolate(values, self.exponents, self.orders, nodes, prime, "")
+
+
+def multiply(left: Residues, right: Residues, prime: int) -> Residues:
+    """The matrix product of `left` and the transpose of `right`."""
+    out = np.empty((len(left), len(right)), np.uint64)
+    _kernel.multiply(left, right, out, prime, "")
+    return out
+
+
+def degrees(coefficients: Residues) -> Integers:
+    """The degree of the polynomial in each row, which must not be zero."""
+    return coefficients.shape[1] - 1 - np.argmax(coefficients[:, ::-1] != 0, axis=1)

@@ -1,0 +1,119 @@
+"""Functions of many variables on straight lines, where they are functions of one."""
+
+import random
+from dataclasses import dataclass
+
+import numpy as np
+from flint import fmpz_mpoly, nmod_poly
+from numpy.typing import NDArray
+
+from reduze.sparsesolve import _kernel
+from reduze.sparsesolve.arrays import Nodes, Residues
+from reduze.sparsesolve.modular.grid import Grid
+from reduze.sparsesolve.modular.sampler import Sample
+from reduze.sparsesolve.probe import residues
+
+# The kernel replays this many points for the price of one.
+LANES = 16
+
+
+class Slicer:
+    """Lines through one random point, the anchor. Along an axis, the parameter is the variable itself."""
+
+    def __init__(self, variables: int, prime: int, chance: random.Random) -> None:
+        self.prime, self._chance = prime, chance
+        self.anchor, self._slopes = residues(chance, variables), residues(chance, variables)
+        self._parameters = residues(chance, 0)
+
+    def parameters(self, count: int) -> Residues:
+        if (missing := count - len(self._parameters)) > 0:
+            self._parameters = np.concatenate([self._parameters, residues(self._chance, missing)])
+        return self._parameters[:count]
+
+    def points(self, moving: NDArray[np.bool_], count: int) -> Residues:
+        """The first points of the line on which just these variables move."""
+        parameters = self.parameters(count)
+        points = np.tile(self.anchor, (count, 1))
+        for axis in np.flatnonzero(moving):
+            if moving.sum() == 1:
+                points[:, axis] = parameters
+            else:
+                steps = _kernel.scale(np.full(count, self._slopes[axis], np.int64), parameters, self.prime)
+                points[:, axis] = (points[:, axis] + steps) % np.uint64(self.prime)
+        return points
+
+    def interpolate(self, values: Residues) -> Residues:
+        """The coefficients of the polynomials that take each row's values on a line."""
+        coefficients = np.array(values, order="C")
+        length = values.shape[1]
+        Grid.line(length).interpolate(coefficients, self.parameters(length)[None], self.prime)
+        return coefficients
+
+    def fractions(self, values: Residues) -> list["Fraction | None"]:
+        """The rational function behind each row, or None where its values are too few to tell."""
+        modulus = nmod_poly([1], self.prime)
+        for parameter in self.parameters(values.shape[1]).tolist():
+            modulus *= nmod_poly([-parameter, 1], self.prime)
+        return [_fraction(nmod_poly(row, self.prime), modulus) for row in self.interpolate(values).tolist()]
+
+    def follow(self, sample: Sample, nodes: Nodes, moving: NDArray[np.bool_], guess: int) -> tuple["Fraction", Residues]:
+        """The first node as a function on a line, and the values of all nodes that it took to find it."""
+        values = np.empty((len(nodes), 0), np.uint64)
+        while True:
+            guess = -(-guess // LANES) * LANES
+            values = np.hstack([values, sample(nodes, self.points(moving, guess)[values.shape[1] :], self.prime)])
+            if fraction := self.fractions(values[:1])[0]:
+                return fraction, values
+            guess += guess // 2
+
+    def restrict(self, polynomial: fmpz_mpoly, axis: int) -> nmod_poly:
+        """A polynomial on the line along an axis."""
+        names = polynomial.context().names()
+        fixed = {name: x for name, x in zip(names, self.anchor.tolist(), strict=True) if name != names[axis]}
+        coefficients = [0] * (int(polynomial.degrees()[axis]) + 1)
+        for exponents, coefficient in polynomial.subs(fixed).terms():
+            coefficients[exponents[axis]] = int(coefficient % self.prime)
+        return nmod_poly(coefficients, self.prime)
+
+    def values(self, polynomial: nmod_poly, count: int) -> Residues:
+        """A polynomial in the parameter at the first points."""
+        return np.array([int(polynomial(t)) for t in self.parameters(count).tolist()], np.uint64)
+
+
+@dataclass(frozen=True)
+class Fraction:
+    numerator: nmod_poly
+    denominator: nmod_poly
+
+    @property
+    def length(self) -> int:
+        """The points that determine a function of these degrees, and one that confirms it."""
+        return int(self.numerator.degree() + self.denominator.degree() + 2)
+
+
+def _fraction(polynomial: nmod_poly, modulus: nmod_poly) -> Fraction | None:
+    # Euclid's remainders lose one degree a step, except at the true numerator.
+    previous, before, denominator = modulus, modulus * 0, modulus * 0 + 1
+    while previous.degree() - polynomial.degree() < 2:
+        if polynomial.is_zero():
+            return None
+        quotient, remainder = divmod(previous, polynomial)
+        previous, polynomial = polynomial, remainder
+        before, denominator = denominator, before - quotient * denominator
+    return Fraction(polynomial, denominator)
+
+
+def radical(polynomial: nmod_poly) -> nmod_poly:
+    """Each factor once."""
+    return polynomial // polynomial.gcd(polynomial.derivative())
+
+
+def strip(polynomial: nmod_poly, factor: nmod_poly) -> tuple[nmod_poly, int]:
+    """The polynomial without a factor, and how often that went in."""
+    power = 0
+    while factor.degree() > 0:
+        quotient, remainder = divmod(polynomial, factor)
+        if not remainder.is_zero():
+            break
+        polynomial, power = quotient, power + 1
+    return polynomial, power

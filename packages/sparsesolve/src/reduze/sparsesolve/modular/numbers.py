@@ -1,0 +1,29 @@
+"""Rational numbers from their residues."""
+
+import math
+from collections.abc import Sequence
+
+# A fraction is believed if it is this much smaller than the modulus allows.
+_MARGIN = 1 << 22
+
+
+class Moduli:
+    """Chinese remaindering for one list of primes."""
+
+    def __init__(self, primes: Sequence[int]) -> None:
+        self.product = math.prod(primes)
+        self._weights = [self.product // p * pow(self.product // p, -1, p) for p in primes]
+
+    def combine(self, residues: Sequence[int]) -> int:
+        return sum(r * w for r, w in zip(residues, self._weights, strict=True)) % self.product
+
+    def fraction(self, residue: int) -> tuple[int, int] | None:
+        """The numerator and positive denominator, by Monagan's largest quotient, or None if none stands out."""
+        a, b, before, denominator = self.product, residue % self.product, 0, 1
+        best, largest = (0, 1) if not b else None, _MARGIN
+        while b and a > largest:
+            quotient = a // b
+            if quotient > largest:
+                best, largest = (b, denominator) if denominator > 0 else (-b, -denominator), quotient
+            a, b, before, denominator = b, a - quotient * b, denominator, before - quotient * denominator
+        return best

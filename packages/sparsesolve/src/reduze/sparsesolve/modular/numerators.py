@@ -1,0 +1,120 @@
+"""Polynomials from their values: interpolate on a shared grid, and add primes until the numbers stand."""
+
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from reduze.sparsesolve import _kernel
+from reduze.sparsesolve.arrays import Integers, Nodes, Residues
+from reduze.sparsesolve.coefficients import bounds_of
+from reduze.sparsesolve.modular.grid import Grid, multiply
+from reduze.sparsesolve.modular.numbers import Moduli
+from reduze.sparsesolve.modular.sampler import Sample
+from reduze.sparsesolve.probe import residues
+
+_BAD_PRIMES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Polynomials within common degree bounds, and their values at a point, by which each is accepted."""
+
+    nodes: Nodes
+    bounds: Integers
+    prime: int
+    point: Residues
+    expected: Residues
+
+
+def find_numerators(
+    sample: Sample, batch: Batch, primes: Iterator[int], chance: random.Random
+) -> tuple[Residues, Integers]:
+    """The packed polynomials, and the bounds of each among the words."""
+    variables = len(batch.point)
+    grid = Grid.within(batch.bounds, variables)
+    pending = np.arange(len(batch.nodes))
+    images: list[Residues] = []
+    used: list[int] = []
+    parts: list[Residues] = []
+    bounds = np.zeros((len(pending), 2), np.int64)
+    bad = 0
+    for prime in primes:
+        nodes = residues(chance, variables * grid.longest).reshape(variables, grid.longest)
+        try:
+            images.append(sample(batch.nodes[pending], grid.points(nodes), prime))
+        except _kernel.Unlucky:
+            if (bad := bad + 1) == _BAD_PRIMES:
+                raise
+            continue
+        grid.interpolate(images[-1], nodes, prime)
+        used.append(prime)
+        if len(used) % 4 == 0:
+            _confirm(sample, batch.nodes[pending], grid, images[-1], prime, chance)
+        # Trying at every prime would cost the cube of their number.
+        if len(used) > 8 and len(used) % (len(used) // 8):
+            continue
+        denominators = _denominators(images, used)
+        words, starts = _kernel.lift(
+            images,
+            np.array(used, np.uint64),
+            denominators,
+            grid.exponents,
+            batch.prime,
+            batch.point,
+            batch.expected[pending],
+        )
+        left = starts[1:] == starts[:-1]
+        bounds[pending] = bounds_of(starts) + sum(map(len, parts))
+        parts.append(words)
+        if not left.any():
+            return np.concatenate(parts), bounds
+        # Later primes need only the terms that the remaining polynomials have.
+        if not left.all():
+            pending = pending[left]
+            for k, image in enumerate(images):
+                images[k] = image[left]
+        kept = grid.closure(np.any([image.any(axis=0) for image in images], axis=0))
+        if not kept.any():
+            raise _kernel.Unlucky("a polynomial vanishes modulo a prime")
+        if kept.mean() < 0.95:
+            grid = Grid(grid.exponents[kept])
+            for k, image in enumerate(images):
+                images[k] = np.ascontiguousarray(image[:, kept])
+    raise OverflowError("a number of the result has over 400,000 digits")
+
+
+def _confirm(sample: Sample, nodes: Nodes, grid: Grid, image: Residues, prime: int, chance: random.Random) -> None:
+    """With a wrong factor or degree no number of primes would do, so a long search checks its ansatz."""
+    point = residues(chance, grid.exponents.shape[1])
+    monomials = np.ones(len(grid), np.uint64)
+    for x, exponents in zip(point.tolist(), grid.exponents.T, strict=True):
+        powers = np.array([pow(x, k, prime) for k in range(grid.longest)], np.int64)
+        monomials = _kernel.scale(powers[exponents], monomials, prime)
+    if not np.array_equal(multiply(image, monomials[None], prime), sample(nodes, point[None], prime)):
+        raise _kernel.Unlucky("an output is no polynomial of the expected degrees")
+
+
+def _denominators(images: list[Residues], primes: list[int]) -> Residues:
+    """The residues of a part of each common denominator.
+
+    The kernel finds factors up to 2^40 by itself. Larger ones need more than two primes, and come from
+    the first and last terms, which tend to be the smallest numbers.
+    """
+    found = np.ones((len(images[0]), len(primes)), np.uint64)
+    if len(primes) < 3:
+        return found
+    moduli = Moduli(primes)
+    for row, residues_of_denominator in enumerate(found):
+        terms = np.flatnonzero(images[0][row])
+        # With many primes, all terms are worth a look.
+        count = min(len(terms), 2 if len(primes) < 6 else 2 ** (len(primes) - 4))
+        common = 1
+        for term in terms[np.linspace(len(terms) - 1, 0, count).astype(int)]:
+            number = moduli.combine([int(image[row, term]) for image in images])
+            if not (fraction := moduli.fraction(number * common)):
+                break
+            common *= fraction[1]
+        residues_of_denominator[:] = [common % prime for prime in primes]
+    return found

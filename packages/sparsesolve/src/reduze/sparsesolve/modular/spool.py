@@ -1,0 +1,36 @@
+"""Collects the words of a result, on disk once they outgrow their share of the memory."""
+
+import mmap
+from typing import IO
+
+import numpy as np
+
+from reduze.sparsesolve.arrays import Residues
+
+
+class Spool:
+    def __init__(self, most_bytes: int) -> None:
+        self._most_bytes = most_bytes
+        self._memory = bytearray()
+        self._file: IO[bytes] | None = None
+        self.words = 0
+
+    def append(self, words: Residues) -> None:
+        self.words += len(words)
+        if self._file is None and 8 * self.words > self._most_bytes:
+            import tempfile
+
+            self._file = tempfile.TemporaryFile()  # noqa: SIM115 - closed by finish(), or with the spool
+            self._file.write(self._memory)
+            self._memory = bytearray()
+        if self._file is None:
+            self._memory += words.data
+        else:
+            self._file.write(words.data)
+
+    def finish(self) -> Residues:
+        if self._file is None:
+            return np.frombuffer(self._memory, np.uint64)
+        with self._file as file:
+            file.flush()
+            return np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), np.uint64)

@@ -1,0 +1,55 @@
+"""The modular solver's tasks, as pure functions from bytes to bytes."""
+
+import random
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from flint import fmpz_mpoly, fmpz_mpoly_ctx
+
+from reduze.sparsesolve import _kernel
+from reduze.sparsesolve.modular.denominators import Denominators
+from reduze.sparsesolve.modular.lines import Slicer
+from reduze.sparsesolve.modular.numerators import Batch, find_numerators
+from reduze.sparsesolve.modular.sampler import Sampler
+from reduze.sparsesolve.modular.shapes import find_bounds, find_powers
+from reduze.sparsesolve.probe import SAMPLE_BITS, primes
+from reduze.sparsesolve.tasks import pack, unpack
+
+CONTEXT_TAG = b"M"
+
+
+def make_worker(context: bytes) -> Callable[[bytes], bytes]:
+    return Worker(Sampler.from_bytes(context[len(CONTEXT_TAG) :]))
+
+
+class Worker:
+    """A task is a kind, a seed and arguments. Its result starts with the accident that ended it, if any."""
+
+    def __init__(self, sampler: Sampler) -> None:
+        self._sampler = sampler
+
+    def __call__(self, task: bytes) -> bytes:
+        kind, seed, *arguments = unpack(task)
+        try:
+            return pack("", *self._run(kind, seed, arguments))
+        except _kernel.Unlucky as accident:
+            return pack(str(accident))
+
+    def _run(self, kind: str, seed: int, arguments: list[Any]) -> tuple[Any, ...]:
+        sampler = self._sampler
+        if kind == "sample":
+            return (sampler(*arguments),)
+        chance, moduli = random.Random(f"{kind} {seed}"), primes(SAMPLE_BITS, seed)
+        if kind == "numerators":
+            return find_numerators(sampler, Batch(*arguments), moduli, chance)
+        slicer = Slicer(sampler.variables, next(moduli), chance)
+        if kind == "bounds":
+            return (find_bounds(sampler, slicer, *arguments).astype(np.int32),)
+        nodes, names, factors, powers, degrees = arguments
+        ring = fmpz_mpoly_ctx.get(tuple(names), "lex")
+        common = Denominators(tuple(fmpz_mpoly(text, ring) for text in factors), powers, degrees)
+        powers, rests = find_powers(sampler, slicer, nodes, common, chance)
+        if np.abs(powers).max(initial=0) > np.iinfo(np.int16).max:
+            raise OverflowError("a factor of the result has a power above 32,767")
+        return powers.astype(np.int16), rests

@@ -1,0 +1,52 @@
+"""Primes and random points. All chance is seeded, so that a run can be repeated and resumed."""
+
+import random
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from flint import fmpz, fmpz_mpoly
+
+from reduze.sparsesolve import _kernel
+from reduze.sparsesolve.arrays import Integers, Residues
+
+# The kernel's vectors take primes just below 2^50; its scalar routines take larger ones, with fewer accidents.
+SAMPLE_BITS, PROBE_BITS = 50, 62
+_LARGEST_GAP = 1 << 20
+
+
+def primes(bits: int, series: int) -> Iterator[int]:
+    """Primes just below 2^bits. Each series starts elsewhere."""
+    first = 2 * (series * 20_011 % (_LARGEST_GAP // 2))
+    for step in range(1, _LARGEST_GAP, 2):
+        candidate = (1 << bits) - (first + step) % _LARGEST_GAP
+        if fmpz(candidate).is_prime():
+            yield candidate
+
+
+def residues(chance: random.Random, count: int, bits: int = SAMPLE_BITS) -> Residues:
+    """Random numbers that lie between 0 and every prime of that size."""
+    words = np.frombuffer(chance.randbytes(8 * count), "<u8")
+    return (words >> np.uint64(65 - bits)) + np.uint64(1)
+
+
+class Probe:
+    """A random point modulo a large prime, where a nonzero polynomial is almost surely nonzero."""
+
+    def __init__(self, variables: int, seed: int = 0) -> None:
+        self.prime = next(primes(PROBE_BITS, seed))
+        self._chance = random.Random(f"probe {seed}")
+        self.point = self.random(variables)
+
+    def random(self, count: int) -> Residues:
+        """Fresh nonzero residues."""
+        return residues(self._chance, count, PROBE_BITS)
+
+    def values(self, polynomials: Iterable[fmpz_mpoly]) -> Residues:
+        """The polynomials at the point."""
+        point = self.point.tolist()
+        values = [p(*point) if point else p.leading_coefficient() if p else 0 for p in polynomials]
+        return np.array([int(value % self.prime) for value in values], np.uint64)
+
+    def times(self, integers: Integers | Residues, values: Residues) -> Residues:
+        """Products, entry by entry."""
+        return _kernel.scale(integers.view(np.int64), values, self.prime)

@@ -1,0 +1,47 @@
+"""One elimination modulo a prime cuts a system down to what its targets need."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reduze.sparsesolve.arrays import Integers, starts_of
+from reduze.sparsesolve.echelon import Echelon, Reduced
+from reduze.sparsesolve.probe import Probe
+from reduze.sparsesolve.system import System, entries_of, values_at
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Independent rows that solve all columns from `free` on. `names` gives each column its old number."""
+
+    system: System
+    targets: Integers
+    free: int
+    names: Integers
+
+
+def eliminate(system: System, probe: Probe) -> tuple[Echelon, Integers]:
+    """The system at a point, and the column that each row solves."""
+    echelon = Echelon(probe.prime)
+    return echelon, echelon.add(system.starts, system.columns, values_at(system, probe))
+
+
+def select(system: System, targets: Integers, probe: Probe) -> Selection:
+    """Drop the rows that follow from others or play no part, and the unknowns that cancel."""
+    echelon, solved = eliminate(system, probe)
+    # What a random combination of the targets needs, some target needs.
+    needed: Reduced = echelon.reduce(targets, probe.random(len(targets)))
+    if len(needed.rows) < len(system):
+        system = system.take(needed.rows)
+        _, solved = eliminate(system, probe)
+    names = np.concatenate([needed.columns[::-1], np.sort(solved)])
+    order = np.argsort(names)
+
+    def renumber(columns: Integers) -> Integers:
+        return order[np.searchsorted(names, columns, sorter=order).clip(max=len(names) - 1)]
+
+    columns = renumber(system.columns)
+    kept = names[columns] == system.columns
+    starts = starts_of(kept.astype(np.int64))[system.starts]
+    system = entries_of(replace(system, columns=columns), starts, np.flatnonzero(kept))
+    return Selection(system, renumber(targets), len(needed.columns), names)

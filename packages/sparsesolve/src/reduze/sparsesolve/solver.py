@@ -1,0 +1,80 @@
+"""Solving a system: select, solve with either method, verify."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+import numpy as np
+
+from reduze.sparsesolve import _kernel
+from reduze.sparsesolve.arrays import Integers
+from reduze.sparsesolve.modular import worker
+from reduze.sparsesolve.modular.reconstruction import ModularSolver
+from reduze.sparsesolve.probe import Probe
+from reduze.sparsesolve.selection import select
+from reduze.sparsesolve.solution import Solution
+from reduze.sparsesolve.store import Store
+from reduze.sparsesolve.system import System
+from reduze.sparsesolve.tasks import Distribute, Progress
+from reduze.sparsesolve.verification import holds
+
+Method = Literal["auto", "modular", "exact"]
+
+_ATTEMPTS = 4
+
+
+def solve(
+    system: System,
+    targets: Sequence[int] | Integers,
+    *,
+    method: Method = "auto",
+    memory: int | None = None,
+    distribute: Distribute | None = None,
+    store: Store | None = None,
+    progress: Progress | None = None,
+) -> Solution:
+    """Express the target columns through the lowest columns that the system leaves free.
+
+    Every coefficient is verified at a fresh point and prime. `memory` is the bytes to plan for, `store`
+    keeps checkpoints, and `distribute` shares out tasks to processes that run `make_worker`.
+    """
+    if method not in ("auto", "modular", "exact"):
+        raise ValueError(f"unknown method {method!r}: choose auto, modular or exact")
+    wanted = np.ascontiguousarray(targets, np.int64)
+    report = progress or (lambda stage, done, total: None)
+    variables = system.ring.nvars()
+    for attempt in range(_ATTEMPTS):
+        report("selecting", 0, 0)
+        probe = Probe(variables, 2 * attempt + 1)
+        selection = select(system, wanted, probe)
+        try:
+            if method == "exact":
+                from reduze.sparsesolve.exact import solve_exactly
+
+                found = solve_exactly(
+                    selection.system, selection.targets, distribute=distribute, store=store, progress=progress
+                )
+            else:
+                solver = ModularSolver(attempt, memory or _physical_memory() // 2, distribute, store, report)
+                found = solver.solve(selection, probe)
+            report("verifying", 0, 0)
+            solution = Solution(wanted, found.starts, selection.names[found.columns], found.coefficients)
+            if holds(system, solution, Probe(variables, 2 * attempt + 2)):
+                return solution
+            cause = "the result failed its check at a fresh point"
+        except _kernel.Unlucky as accident:
+            cause = str(accident)
+    raise ArithmeticError(f"{_ATTEMPTS} attempts with different points and primes failed; in the last, {cause}")
+
+
+def make_worker(context: bytes) -> Callable[[bytes], bytes]:
+    """The function that does the tasks of one call of `distribute`."""
+    if context.startswith(worker.CONTEXT_TAG):
+        return worker.make_worker(context)
+    from reduze.sparsesolve import exact
+
+    return exact.make_worker(context)
+
+
+def _physical_memory() -> int:
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")

@@ -1,0 +1,103 @@
+"""A sparse homogeneous linear system whose coefficients are polynomials."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from flint import fmpz_mpoly, fmpz_mpoly_ctx
+
+from reduze.sparsesolve.arrays import Integers, Residues, starts_of, take_rows
+from reduze.sparsesolve.probe import Probe
+from reduze.sparsesolve.rational import RationalFunction
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Row i reads  sum of multipliers[k] * polynomials[coefficients[k]] * x[columns[k]] = 0,
+    over starts[i] <= k < starts[i + 1].
+
+    Higher columns are eliminated first, so the lowest stay free. A column may repeat in a row.
+    """
+
+    ring: fmpz_mpoly_ctx
+    polynomials: tuple[fmpz_mpoly, ...]
+    starts: Integers
+    columns: Integers
+    multipliers: Integers
+    coefficients: Integers
+
+    def __post_init__(self) -> None:
+        for name in ("starts", "columns", "multipliers", "coefficients"):
+            object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), np.int64))
+        size = len(self.columns)
+        if self.ring is not fmpz_mpoly_ctx.get(self.ring.names(), "lex"):
+            raise ValueError("the ring must have lexicographic order")
+        if any(polynomial.context() is not self.ring for polynomial in self.polynomials):
+            raise ValueError("a polynomial belongs to another ring")
+        if not size == len(self.multipliers) == len(self.coefficients):
+            raise ValueError("columns, multipliers and coefficients must have one length")
+        if not len(self.starts) or self.starts[0] or self.starts[-1] != size or (np.diff(self.starts) < 0).any():
+            raise ValueError("starts must rise from 0 to the number of entries")
+        if size and self.columns.min() < 0:
+            raise ValueError("a column is negative")
+        if size and not 0 <= self.coefficients.min() <= self.coefficients.max() < len(self.polynomials):
+            raise ValueError("a coefficient refers to no polynomial")
+
+    @staticmethod
+    def from_rows(ring: fmpz_mpoly_ctx, rows: Iterable[Mapping[int, fmpz_mpoly | RationalFunction | int]]) -> System:
+        """The system with these rows, each a map from column to coefficient. Denominators are cleared."""
+        numbers: dict[str, int] = {}
+        polynomials: list[fmpz_mpoly] = []
+        lengths, columns, coefficients = [], [], []
+        one = ring.constant(1)
+        for row in rows:
+            common = one
+            for value in row.values():
+                if isinstance(value, RationalFunction):
+                    common *= value.denominator / value.denominator.gcd(common)
+            lengths.append(len(row))
+            for column, value in row.items():
+                if isinstance(value, RationalFunction):
+                    polynomial = value.numerator * (common / value.denominator)
+                else:
+                    polynomial = common * value
+                number = numbers.setdefault(str(polynomial), len(polynomials))
+                if number == len(polynomials):
+                    polynomials.append(polynomial)
+                columns.append(column)
+                coefficients.append(number)
+        return System(
+            ring,
+            tuple(polynomials),
+            starts_of(np.array(lengths, np.int64)),
+            np.array(columns, np.int64),
+            np.ones(len(columns), np.int64),
+            np.array(coefficients, np.int64),
+        )
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def take(self, rows: Integers) -> System:
+        """These rows, in this order."""
+        return entries_of(self, *take_rows(self.starts, rows))
+
+
+def entries_of(system: System, starts: Integers, entries: Integers) -> System:
+    """Some entries of a system, grouped into new rows."""
+    used, coefficients = np.unique(system.coefficients[entries], return_inverse=True)
+    return replace(
+        system,
+        polynomials=tuple(system.polynomials[i] for i in used),
+        starts=starts,
+        columns=system.columns[entries],
+        multipliers=system.multipliers[entries],
+        coefficients=coefficients,
+    )
+
+
+def values_at(system: System, probe: Probe) -> Residues:
+    """The entries at a point."""
+    return probe.times(system.multipliers, probe.values(system.polynomials)[system.coefficients])
