@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mpoly, fmpz_mpoly_ctx
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from reduze.ibpgen import Relation, Templates
+from reduze.ibpgen.relations import Relation
+from reduze.ibpgen.templates import Templates
 
 Integers = NDArray[np.int64]
 
@@ -54,18 +54,18 @@ def identity_rows(templates: Templates, seeds: Integers, identities: Integers) -
     )
 
 
-def relation_rows(relation: Relation, ring: fmpq_mpoly_ctx, integrals: Integers) -> Rows:
+def relation_rows(relation: Relation, integrals: Integers) -> Rows:
     """One row for each integral of the source sector. It comes first; the other terms are in the target family."""
-    size = integrals.shape[1]
-    lines = np.flatnonzero(np.array(relation.lines) >= 0)
+    size, ring = integrals.shape[1], relation.source_family.kinematics.ring
+    lines = relation.source.lines
     # The coefficients depend on the numerators, and on a line's index only through its factor.
     patterns = integrals.copy()
     for line in lines:
-        if abs(relation.factors[line]) == 1:
-            patterns[:, line] %= 1 if relation.factors[line] == 1 else 2
+        if abs(factor := relation.factor(line)) == 1:
+            patterns[:, line] %= 1 if factor == 1 else 2
     numbers: dict[tuple[int, ...], int] = {}
     which = np.array([numbers.setdefault(p, len(numbers)) for p in map(tuple, patterns.tolist())], np.int64)
-    expander = _Expander(relation, ring, size)
+    expander = _Expander(relation, ring)
     sides = [side for pattern in numbers for side in expander.sides(pattern)]
     lengths = np.array([len(side) for side in sides], np.int64)
     width = size + ring.nvars()
@@ -86,7 +86,9 @@ def relation_rows(relation: Relation, ring: fmpq_mpoly_ctx, integrals: Integers)
     return Rows(starts, indices, multipliers[terms], coefficients[terms], polynomials + expander.leading)
 
 
-def _split(ring: fmpq_mpoly_ctx, numbers: list[int], exponents: Integers) -> tuple[Integers, Integers, list[fmpq_mpoly]]:
+def _split(
+    ring: fmpq_mpoly_ctx, numbers: list[int], exponents: Integers
+) -> tuple[Integers, Integers, list[fmpq_mpoly]]:
     """Terms as machine integers times shared monomials. A larger number goes into its monomial."""
     places = np.ascontiguousarray(exponents).view(f"V{8 * exponents.shape[1]}").ravel()
     _, firsts, coefficients = np.unique(places, return_index=True, return_inverse=True)
@@ -102,23 +104,19 @@ def _split(ring: fmpq_mpoly_ctx, numbers: list[int], exponents: Integers) -> tup
 class _Expander:
     """Products of the images of numerators, as polynomials in the target's propagators and the invariants."""
 
-    def __init__(self, relation: Relation, ring: fmpq_mpoly_ctx, size: int) -> None:
-        self._relation, self._ring, self._size = relation, ring, size
+    def __init__(self, relation: Relation, ring: fmpq_mpoly_ctx) -> None:
+        self._relation, self._ring = relation, ring
         self._images: dict[int, tuple[fmpz_mpoly, fmpq_mpoly]] = {}
         self.leading: list[fmpq_mpoly] = []
 
     def _image(self, propagator: int) -> tuple[fmpz_mpoly, fmpq_mpoly]:
         """A numerator's image and its denominator, both with integer coefficients."""
         if propagator not in self._images:
-            if self._relation.images is None:
-                raise ValueError("this relation holds only for integrals without numerators")
-            terms: dict[int, fmpq] = {}
-            for position, polynomial in enumerate(self._relation.images[propagator]):
-                shift = 1 << _FIELD * position if position < self._size else 0
-                for exponents, number in polynomial.terms():
-                    key = sum(int(e) << _FIELD * (self._size + k) for k, e in enumerate(exponents) if e)
-                    terms[shift + key] = number
-            denominator = self._relation.denominator
+            terms = {
+                sum(int(e) << _FIELD * k for k, e in enumerate(exponents) if e): number
+                for exponents, number in self._relation.image(propagator).terms()
+            }
+            denominator = self._relation.target_family.denominator
             scale = math.lcm(*(int(number.q) for number in (*terms.values(), *denominator.coeffs())))
             image = _PACKED.from_dict({(key,): (number * scale).p for key, number in terms.items()})
             self._images[propagator] = image, denominator * scale
@@ -129,7 +127,7 @@ class _Expander:
         leading, others = self._ring.constant(1), _PACKED.constant(-1)
         for propagator, index in enumerate(indices):
             if index > 0:
-                factor = self._relation.factors[propagator] ** index
+                factor = self._relation.factor(propagator) ** index
                 leading, others = leading * factor.p, others * factor.q
             elif index < 0:
                 image, denominator = self._image(propagator)

@@ -67,5 +67,9 @@ def find_hidden_relations(descent: Descent, sectors: list[Sector]) -> HiddenRela
     rows = echelon.reduce(demoted, space.probe.random(len(demoted))).rows
     firsts = np.cumsum([0, *(len(part.starts) - 1 for part in parts)])
     cuts = np.searchsorted(rows, firsts)
-    needed = [part.take(rows[a:b] - first) for part, first, a, b in zip(parts, firsts, cuts, cuts[1:], strict=False) if a < b]
+    needed = [
+        part.take(rows[a:b] - first)
+        for part, first, a, b in zip(parts, firsts, cuts, cuts[1:], strict=False)
+        if a < b
+    ]
     return HiddenRelations(needed, frozenset(map(numbered.integral, demoted.tolist())))

@@ -34,7 +34,7 @@ def _relate(cut: Cut, layers: Iterable[Layer], scalar_layers: Iterable[Layer]) -
     """Apply the sector's symmetries to whole layers. Whether any of that is new."""
     before = len(cut.related)
     for number, symmetry in enumerate(cut.space.sector_map.symmetries(cut.sector)):
-        wanted = layers if symmetry.images is not None else scalar_layers
+        wanted = layers if symmetry.shift is not None else scalar_layers
         if new := [layer for layer in wanted if (number, layer) not in cut.related]:
             cut.related.update((number, layer) for layer in new)
             cut.add_relation(symmetry, np.concatenate([cut.integrals(layer) for layer in new]))
@@ -79,11 +79,13 @@ class AutomaticSeeds:
         for more_dots, more_rank in ((-1, 0), (-1, 1), (0, 0), (0, 1), (1, 0), (1, 1), (0, 2)):
             # The most complex integrals come first: their seeds tend to settle the others.
             for dots, rank in sorted(layers, reverse=True):
-                if (corner := (max(dots + more_dots, 0), rank + more_rank * (dots + more_dots >= 0))) not in cut.layers:
+                if (
+                    corner := (max(dots + more_dots, 0), rank + more_rank * (dots + more_dots >= 0))
+                ) not in cut.layers:
                     seed_up_to(cut, [corner])
                     return True
         scalar = [(dots, 0) for dots in range(max(dots + rank for dots, rank in layers) + 3)]
-        if any(symmetry.images is None for symmetry in cut.space.sector_map.symmetries(cut.sector)):
+        if any(symmetry.shift is None for symmetry in cut.space.sector_map.symmetries(cut.sector)):
             seed_up_to(cut, [(scalar[-1][0] - 1, 1)])
         return _relate(cut, _below((dots, rank + 1) for dots, rank in layers), scalar)
 

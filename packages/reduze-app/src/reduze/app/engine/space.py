@@ -99,7 +99,7 @@ class Space:
         return self._equations(rows, self.codes(family.name, rows.indices), self.template_numbers(family))
 
     def relations(self, relation: Relation, integrals: Integers) -> Equations:
-        rows = relation_rows(relation, self.configuration.kinematics.ring, integrals)
+        rows = relation_rows(relation, integrals)
         codes = self.codes(relation.target.family, rows.indices)
         codes[rows.starts[:-1]] = self.code(relation.source)
         return self._equations(rows, codes, self._number(rows.polynomials))

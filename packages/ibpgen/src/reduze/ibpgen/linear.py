@@ -1,0 +1,93 @@
+"""Momenta as vectors of numbers, and small matrices of polynomials."""
+
+from collections.abc import Iterable, Sequence
+from itertools import combinations
+
+from flint import fmpq, fmpq_mat, fmpq_mpoly
+
+# Whole numbers are Python's, which hash and multiply much faster.
+Number = int | fmpq
+Vector = tuple[Number, ...]
+Matrix = Sequence[Sequence[fmpq_mpoly]]
+
+
+def vector(entries: Iterable[Number]) -> Vector:
+    return tuple(x if isinstance(x, int) else int(x.p) if x.q == 1 else x for x in entries)
+
+
+def unit_vectors(size: int) -> tuple[Vector, ...]:
+    return tuple(tuple(int(i == j) for j in range(size)) for i in range(size))
+
+
+def combine(weights: Vector, rows: Sequence[Vector]) -> Vector:
+    """The sum of the rows with these weights."""
+    total: list[Number] = [0] * (len(rows[0]) if rows else 0)
+    for weight, row in zip(weights, rows, strict=True):
+        if weight:
+            total = [x + weight * y for x, y in zip(total, row, strict=True)]
+    return vector(total)
+
+
+def rows_of(matrix: fmpq_mat) -> tuple[Vector, ...]:
+    return tuple(map(vector, matrix.tolist()))
+
+
+def echelon(rows: Sequence[Sequence[Number]]) -> dict[int, Vector]:
+    """The rows of the reduced echelon form, by their pivot columns."""
+    if not rows or not rows[0]:
+        return {}
+    reduced, rank = fmpq_mat([list(row) for row in rows]).rref()
+    return {next(j for j, x in enumerate(row) if x): row for row in rows_of(reduced)[:rank]}
+
+
+def dependences(rows: Sequence[Sequence[Number]]) -> dict[int, Vector]:
+    """The earliest independent rows. For each, its weight in every row."""
+    return echelon(list(zip(*rows, strict=True)))
+
+
+def determinant(matrix: Matrix, one: fmpq_mpoly) -> fmpq_mpoly:
+    """By minors, which needs no division and suits sparse entries."""
+    minors = {(): one}
+    for size, row in enumerate(matrix, 1):
+        larger = {}
+        for columns in combinations(range(len(matrix)), size):
+            total = one * 0
+            for k, column in enumerate(columns):
+                if row[column]:
+                    term = row[column] * minors[columns[:k] + columns[k + 1 :]]
+                    total = total + term if (size + k) % 2 else total - term
+            larger[columns] = total
+        minors = larger  # type: ignore[assignment]
+    return next(iter(minors.values()))
+
+
+def inverse(matrix: Matrix, one: fmpq_mpoly) -> tuple[list[list[fmpq_mpoly]], fmpq_mpoly] | None:
+    """Numerators and their common denominator, or None if the matrix is singular."""
+    size = len(matrix)
+    rows = [[*row, *(one * int(i == j) for j in range(size))] for i, row in enumerate(matrix)]
+    for column in range(size):
+        candidates = [i for i in range(column, size) if rows[i][column]]
+        if not candidates:
+            return None
+        best = min(candidates, key=lambda i: (rows[i][column].total_degree(), len(rows[i][column])))
+        rows[column], rows[best] = rows[best], rows[column]
+        pivot = rows[column]
+        for i, row in enumerate(rows):
+            if i != column and row[column]:
+                rows[i] = _primitive(
+                    [x * pivot[column] - y * row[column] for x, y in zip(row, pivot, strict=True)]
+                )
+    common = one
+    for i, row in enumerate(rows):
+        common = common * (row[i] / row[i].gcd(common))
+    common = common / common.leading_coefficient()
+    return [[x * (common / row[i]) for x in row[size:]] for i, row in enumerate(rows)], common
+
+
+def _primitive(row: list[fmpq_mpoly]) -> list[fmpq_mpoly]:
+    shared = row[0] * 0
+    for entry in row:
+        shared = shared.gcd(entry)
+        if shared.is_one():
+            return row
+    return [entry / shared for entry in row]
