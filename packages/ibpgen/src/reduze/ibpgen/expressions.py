@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple, overload
 
-from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz, fmpz_mpoly, fmpz_mpoly_ctx
 
 from reduze.ibpgen.errors import InputError, excerpt, unknown
 from reduze.ibpgen.text import plain
@@ -23,7 +23,7 @@ _FACTOR = rf"(?:\d++|[A-Za-z][A-Za-z0-9_]*+(?:\^\d{{1,3}}+)?)"
 _EXPANDED = rf"\((?=[^()]{{80}})-?{_FACTOR}(?:[-+*]{_FACTOR})*+\)"
 _TOKEN = re.compile(rf"\s*+({_EXPANDED}|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|{NAME}|\*\*|\S)", re.ASCII)
 
-Fraction = tuple[fmpq_mpoly, fmpq_mpoly]
+Values = Mapping[str, fmpq] | None
 
 
 class Expression(NamedTuple):
@@ -43,15 +43,19 @@ class Expression(NamedTuple):
             return set(re.findall(NAME, self.text))
         return {name for part in self.parts for name in part.symbols()}
 
-    def fraction(self, ring: fmpq_mpoly_ctx, values: Mapping[str, fmpq] | None = None) -> Fraction:
+    @overload
+    def fraction(self, ring: fmpz_mpoly_ctx, values: Values = None) -> tuple[fmpz_mpoly, fmpz_mpoly]: ...
+    @overload
+    def fraction(self, ring: fmpq_mpoly_ctx, values: Values = None) -> tuple[fmpq_mpoly, fmpq_mpoly]: ...
+    def fraction(self, ring: fmpz_mpoly_ctx | fmpq_mpoly_ctx, values: Values = None) -> tuple[Any, Any]:
         """Numerator and denominator, which may share factors. `values` are numbers for further symbols.
 
-        >>> parse_expression("0.5*x**2 - 1/x").fraction(fmpq_mpoly_ctx.get(("x",), "lex"))
-        (1/2*x^3 - 1, x)
+        >>> parse_expression("0.5*x**2 - 1/x").fraction(fmpz_mpoly_ctx.get(("x",), "lex"))
+        (x^3 - 2, 2*x)
         """
         return _Evaluator(ring, values or {}, _length(self)).fraction(self)
 
-    def polynomial(self, ring: fmpq_mpoly_ctx, values: Mapping[str, fmpq] | None = None) -> fmpq_mpoly:
+    def polynomial(self, ring: fmpq_mpoly_ctx, values: Values = None) -> fmpq_mpoly:
         numerator, denominator = self.fraction(ring, values)
         quotient, remainder = divmod(numerator, denominator)
         if remainder:
@@ -174,24 +178,26 @@ def _length(expression: Expression) -> int:
 
 
 class _Evaluator:
-    def __init__(self, ring: fmpq_mpoly_ctx, values: Mapping[str, fmpq], length: int) -> None:
+    """Works on either kind of FLINT's polynomials."""
+
+    def __init__(self, ring: Any, values: Mapping[str, fmpq], length: int) -> None:
         self._ring, self._values, self._one = ring, values, ring.constant(1)
         self._names = ring.names()
         self._most = _MOST_WORDS + _WORDS_A_CHARACTER * length
 
-    def fraction(self, expression: Expression) -> Fraction:
+    def fraction(self, expression: Expression) -> tuple[Any, Any]:
         kind, text, number, parts = expression
         if kind == "number":
-            return self._ring.constant(number), self._one
+            return self._ring.constant(number.p), self._ring.constant(number.q)
         if kind == "symbol":
             if text in self._values:
-                return self._ring.constant(self._values[text]), self._one
+                return self.fraction(Expression("number", number=self._values[text]))
             if text not in self._names:
                 raise unknown("symbol", text, [*self._names, *self._values])
             return self._ring.gen(self._names.index(text)), self._one
         if kind == "expanded":
             if expression.symbols() <= set(self._names) and self._names:
-                return fmpq_mpoly(text, self._ring), self._one
+                return type(self._one)(text, self._ring), self._one
             return self.fraction(parse_expression(text[1:-1]))
         if kind == "call":
             raise InputError(f"unknown function {excerpt(text)}", remedy="write * between factors")
@@ -218,14 +224,14 @@ class _Evaluator:
         if min(terms, dense) * words > self._most or max(degrees, default=0) > 3 * MOST_EXPONENT:
             raise InputError("a formula is too large to expand", remedy="lower its powers")
 
-    def _times(self, first: fmpq_mpoly, second: fmpq_mpoly) -> fmpq_mpoly:
+    def _times(self, first: Any, second: Any) -> Any:
         if min(len(first), len(second)) > 1:
             degrees = [int(a + b) for a, b in zip(first.degrees(), second.degrees(), strict=True)]
             bits = first.leading_coefficient().height_bits() + second.leading_coefficient().height_bits()
             self._check(len(first) * len(second), degrees, 1 + (bits + sum(degrees)) // 64)
         return first * second
 
-    def _power(self, base: fmpq_mpoly, exponent: int) -> fmpq_mpoly:
+    def _power(self, base: Any, exponent: int) -> Any:
         if exponent > 1 and base and not base.is_one():
             bits = max(c.height_bits() for c in base.coeffs()) + len(base).bit_length() - 2
             terms = math.comb(exponent + len(base) - 1, exponent)

@@ -2,33 +2,15 @@
 
 import bisect
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from reduze.app.combinations import Term
 from reduze.app.engine.keys import Integers, Keys, dots_and_ranks
 from reduze.app.engine.space import Equations, Space, groups
+from reduze.app.engine.systems import IntegralSystem
 from reduze.ibpgen import Integral
 from reduze.sparsesolve import System
-
-
-@dataclass(frozen=True, eq=False)
-class IntegralSystem:
-    """Columns ascend with the integrals' complexity. `targets` holds a column for each target.
-
-    A vanishing target has a row that says so. `unit_symbol` is 1 in the coefficients.
-    """
-
-    system: System
-    targets: Integers
-    unit_symbol: str | None
-    _firsts: list[int]
-    _sectors: list[tuple[str, Integers]]
-
-    def integral(self, column: int) -> Integral:
-        number = bisect.bisect(self._firsts, column) - 1
-        family, indices = self._sectors[number]
-        return Integral(family, tuple(indices[column - self._firsts[number]].tolist()))
 
 
 def as_terms(space: Space, integrals: Sequence[Integral]) -> list[tuple[Integers, Integers, Integers]]:
@@ -85,4 +67,11 @@ def assemble(space: Space, parts: Sequence[Equations], targets: Sequence[Integra
         np.concatenate([*(part.multipliers for part in parts), ones]),
         np.concatenate([*(part.coefficients for part in parts), ones * len(space.polynomials)]),
     )
-    return IntegralSystem(system, target_columns, space.unit_symbol, firsts, sectors)
+
+    def label(column: int) -> Integral:
+        number = bisect.bisect(firsts, column) - 1
+        family, members = sectors[number]
+        return Integral(family, tuple(members[column - firsts[number]].tolist()))
+
+    places: dict[Term, int] = dict(zip(targets, target_columns.tolist(), strict=True))
+    return IntegralSystem(space.configuration, system, places, label, firsts[-1], space.unit_symbol)

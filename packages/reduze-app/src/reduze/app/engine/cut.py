@@ -122,6 +122,11 @@ class Cut:
             [np.empty(0, np.int64), *(b.first + np.flatnonzero(b.dependent) for b in chosen)]
         )
 
+    def layers_of(self, rows: Integers) -> set[Layer]:
+        """The layers whose identities these rows are."""
+        numbers = np.searchsorted([block.first for block in self._blocks], rows, "right") - 1
+        return {layer for number in set(numbers.tolist()) if (layer := self._blocks[number].layer)}
+
     def equations(self, rows: Integers) -> Iterator[Equations]:
         """These rows, which must ascend, with their subsector terms."""
         cuts = np.searchsorted(rows, [*(block.first for block in self._blocks), self._count])

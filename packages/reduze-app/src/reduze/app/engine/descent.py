@@ -21,10 +21,11 @@ from reduze.sparsesolve import Progress, Reduced
 
 @dataclass
 class Trail:
-    """The equations that a vector took, highest sector first, and the integrals that were left of it."""
+    """The equations that a vector took, highest sector first, what was left of it, and the layers of seeds."""
 
     equations: list[list[Equations]] = field(default_factory=list)
     left: list[Integral] = field(default_factory=list)
+    layers: set[Layer] = field(default_factory=set)
 
     def ascending(self) -> list[Equations]:
         return [equations for sector in reversed(self.equations) for equations in sector]
@@ -93,6 +94,7 @@ class Descent:
             trail.left += [
                 Integral(sector.family, tuple(i)) for i in cut.keys.indices(reduced.columns).tolist()
             ]
+        trail.layers |= cut.layers_of(reduced.rows)
         trail.equations.append(list(cut.equations(reduced.rows)))
         if trail.equations[-1]:
             self.add_equations(join(trail.equations[-1]), reduced.weights, cut.code)

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reduze.app.combinations import Term
 from reduze.app.engine.assembly import assemble
 from reduze.app.engine.descent import Descent, join
 from reduze.app.engine.seeding import seed_up_to
 from reduze.app.engine.space import Equations, Space
-from reduze.ibpgen import Integral, Sector
+from reduze.ibpgen import Sector, SectorMap
 from reduze.sparsesolve import Echelon
 
 # The layers whose identities are searched.
@@ -25,17 +26,17 @@ class HiddenRelations:
     """The equations that express `demoted`, which are masters on their own cuts, through simpler masters."""
 
     equations: list[Equations]
-    demoted: frozenset[Integral]
+    demoted: frozenset[Term]
 
 
-def unique_sectors(space: Space, tops: Iterable[Sector]) -> list[Sector]:
+def unique_sectors(sector_map: SectorMap, tops: Iterable[Sector]) -> list[Sector]:
     """The unique sectors that these sectors and their subsectors are mapped to, highest first."""
     seen, waiting, unique = set(tops), list(tops), []
     while waiting:
         sector = waiting.pop()
-        if space.is_zero(space.code(sector)):
+        if sector_map.is_zero(sector):
             continue
-        if relation := space.sector_map.relation(sector):
+        if relation := sector_map.relation(sector):
             below = [relation.target]
         else:
             unique.append(sector)
@@ -43,7 +44,7 @@ def unique_sectors(space: Space, tops: Iterable[Sector]) -> list[Sector]:
             below = [Sector(sector.family, sector.id ^ bit) for bit in bits if sector.id & bit]
         waiting += [other for other in below if other not in seen]
         seen.update(below)
-    return sorted(set(unique), key=space.configuration.sector_key, reverse=True)
+    return sorted(set(unique), key=sector_map.configuration.sector_key, reverse=True)
 
 
 def find_hidden_relations(descent: Descent, sectors: list[Sector]) -> HiddenRelations:
@@ -63,7 +64,7 @@ def find_hidden_relations(descent: Descent, sectors: list[Sector]) -> HiddenRela
     numbered = assemble(space, parts, trail.left)
     system, echelon = numbered.system, Echelon(space.probe.prime)
     solved = echelon.add(system.starts, system.columns, space.values(system.multipliers, system.coefficients))
-    demoted = np.intersect1d(solved, numbered.targets)
+    demoted = np.intersect1d(solved, list(numbered.places.values()))
     rows = echelon.reduce(demoted, space.probe.random(len(demoted))).rows
     firsts = np.cumsum([0, *(len(part.starts) - 1 for part in parts)])
     cuts = np.searchsorted(rows, firsts)
@@ -72,4 +73,4 @@ def find_hidden_relations(descent: Descent, sectors: list[Sector]) -> HiddenRela
         for part, first, a, b in zip(parts, firsts, cuts, cuts[1:], strict=False)
         if a < b
     ]
-    return HiddenRelations(needed, frozenset(map(numbered.integral, demoted.tolist())))
+    return HiddenRelations(needed, frozenset(map(numbered.label, demoted.tolist())))

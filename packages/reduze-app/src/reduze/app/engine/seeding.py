@@ -48,7 +48,8 @@ class AutomaticSeeds:
     rank, and with two more ranks. A false master at the edge of the seeds does not.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, symmetric: bool = True) -> None:
+        self._symmetric = symmetric
         self.masters: set[Integral] = set()
 
     def reduce(self, cut: Cut, keys: Integers, values: Residues) -> Reduced:
@@ -72,8 +73,7 @@ class AutomaticSeeds:
             reduced = cut.reduce(keys, values)
         return reduced
 
-    @staticmethod
-    def _grow(cut: Cut, layers: set[Layer]) -> bool:
+    def _grow(self, cut: Cut, layers: set[Layer]) -> bool:
         """Take the smallest step that may reduce integrals of these layers. False if none is left."""
         # Identities raise an index, so seeds with one dot less often do.
         for more_dots, more_rank in ((-1, 0), (-1, 1), (0, 0), (0, 1), (1, 0), (1, 1), (0, 2)):
@@ -84,6 +84,8 @@ class AutomaticSeeds:
                 ) not in cut.layers:
                     seed_up_to(cut, [corner])
                     return True
+        if not self._symmetric:
+            return False
         scalar = [(dots, 0) for dots in range(max(dots + rank for dots, rank in layers) + 3)]
         if any(symmetry.shift is None for symmetry in cut.space.sector_map.symmetries(cut.sector)):
             seed_up_to(cut, [(scalar[-1][0] - 1, 1)])
@@ -106,5 +108,7 @@ class FixedSeeds:
         )
         for layer in sorted((ibp | lorentz) - cut.layers):
             cut.add_identities(layer, layer in ibp, layer in lorentz)
-        _relate(cut, sorted(symmetries), sorted(layer for layer in symmetries if not layer[1]))
+        # An equality without a shift reaches numerators only through dotted integrals.
+        scalar = {layer for layer in symmetries | ibp if symmetries and not layer[1]}
+        _relate(cut, sorted(symmetries), sorted(scalar))
         return cut.reduce(keys, values)

@@ -1,0 +1,68 @@
+"""Arithmetic on rational functions that may belong to different rings."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from flint import fmpz_mpoly, fmpz_mpoly_ctx
+
+from reduze.sparsesolve import RationalFunction
+
+
+def ring_of(*groups: Iterable[str]) -> fmpz_mpoly_ctx:
+    """The ring with these symbols, each in the place where it first occurs."""
+    return fmpz_mpoly_ctx.get(tuple(dict.fromkeys(name for names in groups for name in names)), "lex")
+
+
+def variable(ring: fmpz_mpoly_ctx, name: str) -> RationalFunction:
+    return RationalFunction(ring.gen(ring.variable_to_index(name)))
+
+
+def symbols_of(polynomial: fmpz_mpoly) -> set[str]:
+    names = polynomial.context().names()
+    return {name for name, degree in zip(names, polynomial.degrees(), strict=True) if degree > 0}
+
+
+def total(terms: Sequence[RationalFunction]) -> RationalFunction:
+    """A sum of one or more terms. Equal denominators are joined first, which saves their gcds."""
+    if len(terms) == 1:
+        return terms[0]
+    groups: dict[str, list[fmpz_mpoly]] = {}
+    for term in terms:
+        group = groups.setdefault(str(term.denominator), [term.numerator * 0, term.denominator])
+        group[0] = group[0] + term.numerator
+    sums = [RationalFunction(*groups[key]) for key in sorted(groups)]
+    while len(sums) > 1:
+        sums = [a + b for a, b in zip(sums[::2], sums[1::2], strict=False)] + sums[len(sums) & ~1 :]
+    return sums[0]
+
+
+class Substitution:
+    """Replaces variables all at once, and moves the others into `ring`."""
+
+    def __init__(self, ring: fmpz_mpoly_ctx, images: Mapping[str, RationalFunction]) -> None:
+        self.ring = ring
+        self._images = {name: RationalFunction.of(ring, image) for name, image in images.items()}
+
+    def __call__(self, function: RationalFunction) -> RationalFunction:
+        """Raises ZeroDivisionError at a pole."""
+        above, below = function.numerator, function.denominator
+        names = above.context().names()
+        if not any(name in self._images for name in names):
+            return RationalFunction.of(self.ring, function)
+        images = [self._images[name] if name in self._images else variable(self.ring, name) for name in names]
+        arguments = [image.numerator for image in images]
+        if fractions := [k for k, image in enumerate(images) if not image.denominator.is_one()]:
+            # Each denominator gets a variable, whose powers fill every term up to the highest degree.
+            degrees = list(map(max, above.degrees(), below.degrees()))
+            wider = ring_of(names, (f"denominator.{k}" for k in fractions))
+            above, below = (
+                wider.from_dict({(*e, *(degrees[k] - e[k] for k in fractions)): c for e, c in part.terms()})
+                for part in (above, below)
+            )
+            arguments += [images[k].denominator for k in fractions]
+        return RationalFunction(*(part.compose(*arguments, ctx=self.ring) for part in (above, below)))
+
+
+def without(ring: fmpz_mpoly_ctx, symbol: str | None) -> Substitution:
+    """Sets a symbol to 1."""
+    smaller = ring_of(name for name in ring.names() if name != symbol)
+    return Substitution(smaller, {symbol: RationalFunction.of(smaller, 1)} if symbol else {})

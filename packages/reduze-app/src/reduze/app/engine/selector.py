@@ -1,0 +1,123 @@
+"""Chooses the equations for some integrals, and finds masters."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from reduze.app.combinations import Term
+from reduze.app.engine.assembly import as_terms, assemble
+from reduze.app.engine.cut import Cut, Layer
+from reduze.app.engine.descent import Descent, Trail
+from reduze.app.engine.hidden import HiddenRelations, find_hidden_relations, unique_sectors
+from reduze.app.engine.keys import Integers
+from reduze.app.engine.seeding import AutomaticSeeds, FixedSeeds
+from reduze.app.engine.space import Space
+from reduze.app.engine.systems import IntegralSystem, integrals_in
+from reduze.ibpgen import Integral, Ordering, Sector, SectorMap
+from reduze.sparsesolve import Progress
+
+
+class Limited(NamedTuple):
+    """A system from fixed seeds. Seeds with the dots and rank of `enough` would reduce its `unreduced`."""
+
+    system: IntegralSystem
+    unreduced: frozenset[Term]
+    enough: Layer
+    demoted: list[Integral]
+
+
+class Selector:
+    """Keeps each sector's elimination, so that further questions are cheap."""
+
+    def __init__(
+        self,
+        sector_map: SectorMap,
+        ordering: Ordering,
+        unit_symbol: str | None,
+        progress: Progress,
+        symmetric: bool = True,
+    ) -> None:
+        self._space, self._progress = Space(sector_map, ordering, unit_symbol), progress
+        self._seeding = AutomaticSeeds(symmetric)
+        self._descent = Descent(self._space, self._seeding, progress)
+        self._hidden: dict[tuple[Sector, ...], HiddenRelations] = {}
+
+    def _follow(self, descent: Descent, integrals: Sequence[Integral]) -> Trail:
+        for _, codes, indices in as_terms(self._space, integrals):
+            descent.add(codes, indices, self._space.probe.random(len(codes)))
+        return descent.run("seeding")
+
+    def _hidden_under(self, integrals: Sequence[Integral], above: Iterable[Sector]) -> HiddenRelations:
+        codes = {
+            code for _, codes, _ in as_terms(self._space, integrals) for code in np.unique(codes).tolist()
+        }
+        sectors = tuple(unique_sectors(self._space.sector_map, [*map(self._space.sector, codes), *above]))
+        if sectors not in self._hidden:
+            self._hidden[sectors] = find_hidden_relations(self._descent, list(sectors))
+        return self._hidden[sectors]
+
+    def system(self, integrals: Sequence[Integral], above: Iterable[Sector] = ()) -> IntegralSystem:
+        """Equations that leave only masters. The identities of the sectors `above` may relate those too."""
+        hidden = self._hidden_under(integrals, above).equations
+        parts = self._follow(self._descent, integrals).ascending()
+        while True:
+            numbered = assemble(self._space, parts + hidden, integrals)
+            # Equations of several sectors may together push a master down to integrals not seen so far.
+            open_ = [
+                term for term in integrals_in(numbered.free(integrals)) if term not in self._seeding.masters
+            ]
+            if not open_:
+                return numbered
+            parts = self._follow(self._descent, open_).ascending() + parts
+
+    def limited(self, integrals: Sequence[Integral], seeds: FixedSeeds) -> Limited:
+        """Equations from these seeds alone, and those that relate masters."""
+        hidden = self._hidden_under(integrals, ())
+        demoted = sorted(integrals_in(hidden.demoted), key=self._space.configuration.integral_key)
+        trail = self._follow(Descent(self._space, seeds, self._progress), integrals)
+        numbered = assemble(self._space, trail.ascending() + hidden.equations, [*integrals, *demoted])
+        left = integrals_in(numbered.free(integrals))
+        further = self._follow(self._descent, left)
+        enough = (
+            max((d for d, _ in further.layers), default=0),
+            max((s for _, s in further.layers), default=0),
+        )
+        return Limited(numbered, frozenset(set(left) - self._seeding.masters), enough, demoted)
+
+    def masters(self, tops: Iterable[Sector]) -> list[Integral]:
+        """Of these sectors and all below, ascending."""
+        tops = list(tops)
+        sectors, found = unique_sectors(self._space.sector_map, tops), set()
+        for done, sector in enumerate(sectors):
+            self._progress("masters", done, len(sectors))
+            rank, count = 0, -1
+            # Numerators span a sector. The search ends with a rank from 2 on that brings nothing new.
+            while rank <= 2 or len(found) > count:
+                count = len(found)
+                self._descent.within(sector, (2, rank + 2), partial(self._gather, found, rank))
+                rank += 1
+        found -= self._hidden_under([], tops).demoted
+        return sorted(
+            found, key=lambda master: self._space.configuration.integral_key(master, self._space.ordering)
+        )
+
+    def _gather(self, found: set[Integral], rank: int, cut: Cut) -> None:
+        indices = np.concatenate([cut.integrals((0, rank)), cut.integrals((int(rank == 1), 0))])
+        left = self._seeding.reduce(cut, cut.keys_of(indices), self._space.probe.random(len(indices))).columns
+        found.update(Integral(cut.sector.family, tuple(row)) for row in cut.keys.indices(left).tolist())
+
+    def on_cut(self, integrals: Sequence[Integral]) -> IntegralSystem:
+        """Equations for integrals of one unique sector, as if all subsectors vanished."""
+        indices: Integers = np.array([integral.indices for integral in integrals], np.int64)
+        parts = []
+
+        def work(cut: Cut) -> None:
+            rows = self._seeding.reduce(
+                cut, cut.keys_of(indices), self._space.probe.random(len(indices))
+            ).rows
+            parts.extend(part.keep(part.sectors == cut.code) for part in cut.equations(rows))
+
+        self._descent.within(integrals[0].sector, (4, 4), work)
+        return assemble(self._space, parts, integrals)

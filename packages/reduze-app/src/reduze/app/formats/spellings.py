@@ -1,0 +1,227 @@
+"""How each format writes integrals and rules. A new format is one subclass and an entry in `FORMATS`."""
+
+import json
+import re
+from collections.abc import Sequence
+from pathlib import PurePath
+
+from reduze.app.combinations import Term
+from reduze.app.formats.lists import INTEGRAL, matched_integral
+from reduze.ibpgen import InputError, Integral
+from reduze.sparsesolve import Spelling
+
+JSON_VERSION = 1
+
+Pairs = Sequence[tuple[str, str]]
+
+
+def _labels(integral: Integral) -> tuple[int, int, int, int]:
+    t = number = r = 0
+    for position, index in enumerate(integral.indices):
+        if index > 0:
+            t, number, r = t + 1, number | 1 << position, r + index
+    return t, number, r, r - sum(integral.indices)
+
+
+def _joined(numbers: Sequence[int], separator: str = ",") -> str:
+    return separator.join(map(str, numbers))
+
+
+class Format:
+    """`reserved` matches the names that mean something else in the language."""
+
+    language = ""
+    spelling = Spelling()
+    reserved = re.compile("(?!)")
+    opening, between, closing = "", "\n\n", "\n"
+    brackets = "()"
+
+    def integral(self, integral: Integral) -> str:
+        raise NotImplementedError
+
+    def quoted(self, text: str) -> str:
+        raise NotImplementedError
+
+    def rule(self, left: str, terms: Pairs) -> str:
+        raise NotImplementedError
+
+    def label(self, term: Term) -> str:
+        """A name is written as a symbol or a call if it is one, and is quoted otherwise."""
+        if isinstance(term, Integral):
+            return self.integral(term)
+        if re.fullmatch(r"[A-Za-z][A-Za-z0-9]*", term):
+            return term
+        if call := re.fullmatch(r"([A-Za-z]\w*)\[(INT\[.*\]|\w+)((?:,\w+)*)\]", term, re.ASCII):
+            inner = INTEGRAL.fullmatch(call[2])
+            if inner or "[" not in call[2]:
+                argument = self.integral(matched_integral(inner)) if inner else call[2]
+                return f"{call[1]}{self.brackets[0]}{argument}{call[3]}{self.brackets[1]}"
+        return self.quoted(term)
+
+    def listing(self, terms: Sequence[Term]) -> str:
+        return self.opening + self.between.replace("\n\n", "\n").join(map(self.label, terms)) + self.closing
+
+
+class Mathematica(Format):
+    language = "Mathematica"
+    reserved = re.compile(
+        r"[CDEIKNO]|Pi|Gamma|Beta|Zeta|Log|Exp|Sqrt|Sum|Re|Im|Infinity|EulerGamma|Catalan|INT|.*_.*"
+    )
+    opening, between, closing = "{\n", ",\n\n", "\n}\n"
+    brackets = "[]"
+
+    def integral(self, integral: Integral) -> str:
+        return f'INT["{integral.family}",{_joined(_labels(integral))},{{{_joined(integral.indices)}}}]'
+
+    def quoted(self, text: str) -> str:
+        return '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
+
+    def rule(self, left: str, terms: Pairs) -> str:
+        right = " +\n".join([f"  {master} *\n      ({value})" for master, value in terms])
+        return f"{left} -> \n{right}" if terms else f"{left} -> 0"
+
+
+class Maple(Format):
+    language = "Maple"
+    reserved = re.compile(
+        r"[DIO]|Pi|gamma|Catalan|infinity|true|false|if|fi|do|od|in|or|and|not|to|by|mod|end|for|INT"
+    )
+    opening, between, closing = "[\n", ",\n\n", "\n];\n"
+
+    def integral(self, integral: Integral) -> str:
+        return f'INT("{integral.family}",{_joined(_labels(integral))},[{_joined(integral.indices)}])'
+
+    def quoted(self, text: str) -> str:
+        return "`" + text.replace("\\", "\\\\").replace("`", "'") + "`"
+
+    def rule(self, left: str, terms: Pairs) -> str:
+        right = " +\n".join([f"  {master} *\n      ({value})" for master, value in terms])
+        return f"{left} = \n{right}" if terms else f"{left} = 0"
+
+
+class Form(Format):
+    language = "FORM"
+    spelling = Spelling(denominator="Den")
+    reserved = re.compile(r"INT|[Dd]en|num|.*_.*")
+
+    def integral(self, integral: Integral) -> str:
+        return f"INT({integral.family},{_joined(_labels(integral))},[],{_joined(integral.indices)})"
+
+    def quoted(self, text: str) -> str:
+        # The preprocessor acts on quotes and braces even inside a bracketed name.
+        return "[" + re.sub(r"[^A-Za-z0-9+\-_.()]", "_", text) + "]"
+
+    def rule(self, left: str, terms: Pairs) -> str:
+        right = "\n".join([f"  + {master}\n    * ({value})" for master, value in terms])
+        return f"id {left} = \n{right};" if terms else f"id {left} = 0;"
+
+    def listing(self, terms: Sequence[Term]) -> str:
+        return "".join(f"{self.label(term)}\n" for term in terms)
+
+
+class Native(Format):
+    """An equation's terms sum to zero, so its coefficients have the opposite sign."""
+
+    spelling = Spelling(negative_powers=True)
+    between = "\n"
+
+    def integral(self, integral: Integral) -> str:
+        t, number, r, s = _labels(integral)
+        return f"{integral.family} {t} {number}  {r} {s}  {_joined(integral.indices, ' ')}"
+
+    def label(self, term: Term) -> str:
+        return self.integral(term) if isinstance(term, Integral) else f"master = {term}"
+
+    def rule(self, left: str, terms: Pairs) -> str:
+        if left.startswith("master = "):
+            lines = [f"name{left[6:]}", *(f"  {master}\n   {value}" for master, value in terms)]
+        else:
+            lines = [f"  {left}\n   1", *(f"    {master}\n     {_negated(value)}" for master, value in terms)]
+        return "\n".join([*lines, ";"])
+
+
+def _negated(text: str) -> str:
+    outside = text
+    while "(" in outside:
+        outside = re.sub(r"\([^()]*\)", "x", outside)
+    if "+" in outside or "-" in outside[1:]:
+        return f"-({text})"
+    return text[1:] if text[0] == "-" else f"-{text}"
+
+
+class Json(Format):
+    opening, between, closing = (
+        f'{{"format": "reduze", "version": {JSON_VERSION}, "rules": [\n',
+        ",\n",
+        "\n]}\n",
+    )
+
+    def label(self, term: Term) -> str:
+        return json.dumps(str(term))
+
+    def rule(self, left: str, terms: Pairs) -> str:
+        right = ", ".join([f'{{"integral": {master}, "coefficient": "{value}"}}' for master, value in terms])
+        return f'{{"integral": {left}, "terms": [{right}]}}'
+
+    def listing(self, terms: Sequence[Term]) -> str:
+        return json.dumps(list(map(str, terms)), indent=0) + "\n"
+
+
+class KiraMathematica(Mathematica):
+    between = "\n,\n"
+
+    def integral(self, integral: Integral) -> str:
+        return str(integral)
+
+    def rule(self, left: str, terms: Pairs) -> str:
+        return f"{left} -> \n" + ("\n".join([f" + {master}*({value})" for master, value in terms]) or " + 0")
+
+
+class KiraForm(Form):
+    spelling = Spelling(denominator="den", numerator="num")
+
+    def integral(self, integral: Integral) -> str:
+        return f"{integral.family}({_joined(integral.indices)})"
+
+    def rule(self, left: str, terms: Pairs) -> str:
+        return (
+            f"id {left} = \n"
+            + ("\n".join([f" + {master}*({value})" for master, value in terms]) or " + 0")
+            + "\n;"
+        )
+
+
+class KiraEquations(KiraMathematica):
+    """The plain format that Kira and Ratracer read: terms that sum to zero."""
+
+    language, reserved = "", Format.reserved
+    opening, between, closing = "", "\n\n", "\n"
+
+    def rule(self, left: str, terms: Pairs) -> str:
+        return "\n".join([f"{left}*(-1)", *(f"{master}*({value})" for master, value in terms)])
+
+    def listing(self, terms: Sequence[Term]) -> str:
+        return "".join(f"{self.label(term)}\n" for term in terms)
+
+
+MATHEMATICA, NATIVE_FORMAT = Mathematica(), Native()
+FORMATS = {"mma": MATHEMATICA, "form": Form(), "maple": Maple(), "native": NATIVE_FORMAT, "json": Json()}
+_EXTENSIONS = {
+    "mma": (".m", ".wl", ".mma"),
+    "form": (".inc", ".frm", ".form", ".h"),
+    "maple": (".mpl", ".maple", ".mm"),
+    "native": (".red", ".sol", ".sel", ".sum", ".native", ".txt", ""),
+    "json": (".json",),
+}
+
+
+def format_for(path: str, name: str = "", default: str = "") -> Format:
+    """The named format, or else the one that the file's extension stands for."""
+    suffix = PurePath(path).suffix.lower()
+    name = name or next((known for known, suffixes in _EXTENSIONS.items() if suffix in suffixes), default)
+    if not name:
+        extensions = ", ".join(suffixes[0] for suffixes in _EXTENSIONS.values())
+        raise InputError(
+            f"the extension of {path} names no format", remedy=f"use one of {extensions}, or give the format"
+        )
+    return FORMATS[name]

@@ -1,0 +1,70 @@
+"""Writes tables, a portion at a time."""
+
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from reduze.app.engine import IntegralSystem, Services
+from reduze.app.formats.spellings import NATIVE_FORMAT, Format
+from reduze.app.table import Table
+from reduze.ibpgen import Integral
+
+
+def write_table(
+    file: BinaryIO, table: Table, spelling: Format, services: Services, *, unit_scale: bool | None = None
+) -> None:
+    """Masters get no rule. With `unit_scale`, symbol_to_replace_by_one is 1, as it is in native equations."""
+    if unit_scale is None:
+        unit_scale = spelling is NATIVE_FORMAT and all(
+            isinstance(x, Integral) for x in (*table.targets, *table.basis)
+        )
+    restore = not (unit_scale and table.configuration.kinematics.unit_symbol)
+    table = table if restore else table.at_unit_scale()
+    names = [
+        *table.ring.names(),
+        *(term for term in table.basis if isinstance(term, str) and term.isidentifier()),
+    ]
+    if "INT" not in spelling.label(Integral("f", (1,))) or spelling.language == "FORM":
+        names += sorted({term.family for term in table.basis if isinstance(term, Integral)})
+    for name in filter(spelling.reserved.fullmatch, names):
+        services.notice(f"warning: the name {name} means something else in {spelling.language}; rename it")
+    file.write(spelling.opening.encode())
+    separator = ""
+    for rules in _portions(table, spelling, services, restore):
+        if rules:
+            file.write(separator.encode())
+            file.write(spelling.between.join(rules).encode())
+            separator = spelling.between
+    file.write((spelling.closing if separator else spelling.closing.removeprefix("\n")).encode())
+
+
+def _portions(table: Table, spelling: Format, services: Services, restore: bool) -> Iterator[list[str]]:
+    labels, starts = list(map(spelling.label, table.basis)), table.starts.tolist()
+    for first, end in table.portions():
+        services.progress("writing", first, len(table.targets))
+        masters = [labels[k] for k in table.columns[starts[first] : starts[end]].tolist()]
+        terms = list(zip(masters, table.texts(first, end, spelling.spelling, restore), strict=True))
+        rules = []
+        for row in range(first, end):
+            left, right = (
+                spelling.label(table.targets[row]),
+                terms[starts[row] - starts[first] : starts[row + 1] - starts[first]],
+            )
+            if right != [(left, "1")]:
+                rules.append(spelling.rule(left, right))
+        yield rules
+
+
+def write_system(file: BinaryIO, numbered: IntegralSystem) -> None:
+    """One `integral*(coefficient)` a line, highest first, and a blank line after each equation."""
+    system = numbered.system
+    starts, columns = system.starts.tolist(), system.columns.tolist()
+    multipliers, coefficients = system.multipliers.tolist(), system.coefficients.tolist()
+    labels = {column: str(numbered.label(column)) for column in set(columns)}
+    for first, end in zip(starts, starts[1:], strict=False):
+        row = {}
+        for k in range(first, end):
+            row[columns[k]] = row.get(columns[k], 0) + multipliers[k] * system.polynomials[coefficients[k]]
+        lines = [
+            f"{labels[c]}*({str(row[c]).replace(' ', '')})\n" for c in sorted(row, reverse=True) if row[c]
+        ]
+        file.write(("".join(lines) + "\n").encode())
