@@ -69,7 +69,7 @@ class Reducer:
         elif any(uncrossed(self.configuration, name) for name in {target.family for target in wanted}):
             table = self._with_crossings(wanted, basis, above)
         else:
-            table = self._solve(self.system(wanted, (), basis, above), wanted)
+            table = self.solve(self.system(wanted, (), basis, above), wanted)
         return self._noticed(table, basis)
 
     def insert(
@@ -84,7 +84,7 @@ class Reducer:
         integrals = integrals_in(term for entry in (*sums, *basis.entries) for term in entry.terms)
         if any(self.configuration.split(name)[1] for name in {integral.family for integral in integrals}):
             return self.insert(sums, basis, above)
-        return self._solve(self.system([], sums, basis, above), [entry.name for entry in sums])
+        return self.solve(self.system([], sums, basis, above), [entry.name for entry in sums])
 
     def system(
         self, targets: Sequence[Integral], sums: Sequence[Combination], basis: Basis, above: Sequence[Sector]
@@ -112,7 +112,7 @@ class Reducer:
             self.services.notice(f"the preferred masters are incomplete; added: {', '.join(missing)}")
         return table
 
-    def _solve(self, system: IntegralSystem, targets: Sequence[Term]) -> Table:
+    def solve(self, system: IntegralSystem, targets: Sequence[Term]) -> Table:
         if self.dimension is not None:
             name = self.configuration.kinematics.dimension
             system = system.at({name: RationalFunction.of(ring_of(), self.dimension)}) or system
@@ -135,7 +135,7 @@ class Reducer:
         origins = {name: uncrossed(configuration, name) for name in {target.family for target in targets}}
         plain = {t: Integral(found[0], t.indices) if (found := origins[t.family]) else t for t in targets}
         wanted = list(dict.fromkeys(plain.values()))
-        table = self._solve(self.system(wanted, (), _DEFAULT, above), wanted)
+        table = self.solve(self.system(wanted, (), _DEFAULT, above), wanted)
         known = {rule.name: rule for rule in table.rules()}
         rules = [
             cross_rule(configuration, known[plain[t]], found[1]) if (found := origins[t.family]) else known[t]
@@ -143,7 +143,7 @@ class Reducer:
         ]
         masters = integrals_in(term for rule in rules for term in rule.terms)
         sectors = [*above, *{target.sector for target in targets}]
-        identified = self._solve(self.system(masters, (), basis, sectors), masters)
+        identified = self.solve(self.system(masters, (), basis, sectors), masters)
         return Table.of(configuration, identified.insert(rules))
 
     def _with_shifts(self, targets: Sequence[Integral], basis: Basis, above: Sequence[Sector]) -> Table:

@@ -86,6 +86,16 @@ class IntegralSystem:
             for column in echelon.reduce(columns, probe.random(len(columns))).columns.tolist()
         ]
 
+    def independent(self, terms: Sequence[Term]) -> list[Term]:
+        """Those that are no combination of the ones before them."""
+        echelon, probe, _ = self.eliminate()
+        span, found = Echelon(probe.prime), []
+        for term in terms:
+            columns, values, _, _ = echelon.reduce(np.array([self.places[term]]), probe.random(1))
+            if span.add(np.array([0, len(columns)]), columns, values)[0] >= 0:
+                found.append(term)
+        return found
+
     def _defined(self, combinations: Sequence[Combination], first: int, offset: int) -> System:
         """With a row for each combination, whose column counts from `first`. Others move by `offset`."""
         lower, old = without(full_ring(self.configuration), self.unit_symbol), self.system

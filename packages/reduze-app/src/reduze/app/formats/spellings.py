@@ -59,6 +59,8 @@ class Format:
         return self.quoted(term)
 
     def listing(self, terms: Sequence[Term]) -> str:
+        if not self.opening:
+            return "".join(f"{self.label(term)}\n" for term in terms)
         return self.opening + self.between.replace("\n\n", "\n").join(map(self.label, terms)) + self.closing
 
 
@@ -115,9 +117,6 @@ class Form(Format):
         right = "\n".join([f"  + {master}\n    * ({value})" for master, value in terms])
         return f"id {left} = \n{right};" if terms else f"id {left} = 0;"
 
-    def listing(self, terms: Sequence[Term]) -> str:
-        return "".join(f"{self.label(term)}\n" for term in terms)
-
 
 class Native(Format):
     """An equation's terms sum to zero, so its coefficients have the opposite sign."""
@@ -134,10 +133,12 @@ class Native(Format):
 
     def rule(self, left: str, terms: Pairs) -> str:
         if left.startswith("master = "):
-            lines = [f"name{left[6:]}", *(f"  {master}\n   {value}" for master, value in terms)]
-        else:
-            lines = [f"  {left}\n   1", *(f"    {master}\n     {_negated(value)}" for master, value in terms)]
-        return "\n".join([*lines, ";"])
+            return "\n".join([f"name{left[6:]}", *(f"  {master}\n   {value}" for master, value in terms), ";"])
+        return self.equation([(left, "1"), *((master, _negated(value)) for master, value in terms)])
+
+    def equation(self, terms: Pairs) -> str:
+        (left, factor), *others = terms
+        return "\n".join([f"  {left}\n   {factor}", *(f"    {x}\n     {value}" for x, value in others), ";"])
 
 
 def _negated(text: str) -> str:
@@ -199,9 +200,6 @@ class KiraEquations(KiraMathematica):
 
     def rule(self, left: str, terms: Pairs) -> str:
         return "\n".join([f"{left}*(-1)", *(f"{master}*({value})" for master, value in terms)])
-
-    def listing(self, terms: Sequence[Term]) -> str:
-        return "".join(f"{self.label(term)}\n" for term in terms)
 
 
 MATHEMATICA, NATIVE_FORMAT = Mathematica(), Native()

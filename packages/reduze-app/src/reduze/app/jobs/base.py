@@ -1,0 +1,127 @@
+"""A job type is one frozen dataclass. Its fields are its options, and its docstring is its help."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import MISSING, dataclass, field, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+from reduze.app.project import Folder
+from reduze.ibpgen import Node, unknown
+from reduze.jobcenter import Job
+
+if TYPE_CHECKING:
+    from reduze.app.workspace import Workspace
+
+
+class Kind(NamedTuple):
+    """How an option is read, and what the help calls it. `role` is "input" or "output" for files."""
+
+    read: Callable[[Node], Any]
+    text: str
+    role: str = ""
+
+
+def _path(node: Node) -> str:
+    if not node.text() or len(node.text()) > 4000 or any(len(part.encode()) > 200 for part in node.text().split("/")):
+        raise node.error("this is no usable file name")
+    return node.text()
+
+
+INPUT, OUTPUT = Kind(_path, "file", "input"), Kind(_path, "file", "output")
+INPUTS = Kind(lambda node: tuple(map(_path, node.items())), "list of files", "input")
+BOOLEAN, INTEGER, TEXT = Kind(Node.boolean, "true or false"), Kind(Node.integer, "number"), Kind(Node.text, "text")
+TEXTS = Kind(lambda node: tuple(item.text() for item in node.items()), "list")
+
+
+def choice(*names: str) -> Kind:
+    def read(node: Node) -> str:
+        if node.text() not in names:
+            raise unknown("value", node.text(), names).at(node.path, node.line)
+        return node.text()
+
+    return Kind(read, ", ".join(names))
+
+
+def structure(text: str) -> Kind:
+    """The option stays a `Node`, since its meaning depends on the configuration."""
+    return Kind(lambda node: node, text)
+
+
+def option(kind: Kind, about: str, default: Any = MISSING) -> Any:
+    """A field of a job type. Without a default it is required."""
+    return field(default=default, kw_only=True, metadata={"kind": kind, "about": about})
+
+
+@dataclass(frozen=True)
+class JobType:
+    name: ClassVar[str]
+    # Options that only tune other programs, and those that would change the result and that we lack.
+    idle: ClassVar[Collection[str]] = ()
+    refused: ClassVar[Collection[str]] = ()
+    # Whether it changes what the project stores, so that the jobs after it must wait.
+    barrier: ClassVar[bool] = False
+
+    conditional: bool = option(BOOLEAN, "skip the job if its output is there and up to date", False)
+    node: Node = field(default=Node(None), kw_only=True, repr=False)
+
+    def run(self, workspace: Workspace) -> None:
+        raise NotImplementedError
+
+    def check(self, folder: Folder) -> None:
+        """Raise InputError for what can be known to be wrong before any job starts."""
+
+    def files(self, role: str) -> list[str]:
+        """The inputs or the outputs."""
+        values = [getattr(self, f.name) for f in fields(self) if f.metadata and f.metadata["kind"].role == role]
+        return [name for value in values if value for name in ([value] if isinstance(value, str) else value)]
+
+    @property
+    def cost(self) -> float:
+        """Roughly the seconds it takes; long chains of jobs start first."""
+        return 1.0
+
+    @classmethod
+    def options(cls) -> Sequence[tuple[str, Kind, str, Any]]:
+        """Name, kind, help and default of each; `MISSING` where there is no default."""
+        return [(f.name, f.metadata["kind"], f.metadata["about"], f.default) for f in fields(cls) if f.metadata]
+
+    @classmethod
+    def read(cls, node: Node) -> Self:
+        options = cls.options()
+        for key, value in node.mapping().items():
+            if key in cls.refused and value.value not in (None, [], "false"):
+                cause = f"the option {key} of {cls.name} is not supported, and would change the result"
+                raise value.error(cause, "remove it")
+        required = [name for name, _, _, default in options if default is MISSING]
+        given = node.mapping(required, [*(name for name, *_ in options), *cls.idle, *cls.refused])
+        return cls(node=node, **{name: kind.read(given[name]) for name, kind, _, _ in options if name in given})
+
+    @classmethod
+    def job(cls, folder: Folder, name: str | None = None, /, **options: object) -> Job:
+        """A job with these options, as plain data. Those that are None are left out."""
+        node = Node.of({key: value for key, value in options.items() if value is not None}, "the command line")
+        return cls.read(node).as_job(folder, name or cls.name)
+
+    def as_job(self, folder: Folder, name: str) -> Job:
+        options = {"settings": folder.settings.data(), "path": str(self.node.path), "node": _encode(self.node)}
+        return Job(name, self.name, options, self.files("input"), self.files("output"), (), self.conditional, self.cost)
+
+    @classmethod
+    def of(cls, job: Job) -> Self:
+        return cls.read(_decode(job.options["node"], Path(job.options["path"])))
+
+
+def _encode(node: Node) -> list[Any]:
+    """With the lines, so that a job can name the place of an error."""
+    if isinstance(node.value, dict):
+        return [node.line, {key: _encode(value) for key, value in node.value.items()}]
+    return [node.line, list(map(_encode, node.value)) if isinstance(node.value, list) else node.value]
+
+
+def _decode(data: Sequence[Any], path: Path) -> Node:
+    line, value = data
+    if isinstance(value, dict):
+        return Node({key: _decode(item, path) for key, item in value.items()}, path, line)
+    return Node(value if value is None or isinstance(value, str) else [_decode(item, path) for item in value], path, line)

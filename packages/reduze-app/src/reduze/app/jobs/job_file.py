@@ -1,0 +1,79 @@
+"""Turns a job file of Reduze or Kira into jobs."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from reduze.app.jobs import job_names, job_type
+from reduze.app.jobs.base import JobType
+from reduze.app.jobs.kira import KiraExport, ReduceSelection, is_kira, kira_settings, with_targets
+from reduze.app.jobs.stamps import stale
+from reduze.app.project import Folder
+from reduze.app.workspace import digest
+from reduze.ibpgen import Node, read_yaml, unknown
+from reduze.jobcenter import Job
+
+_IDLE = ("max_parallel_jobs", "timeout", "time_interval_analysis")
+
+
+def read_job_file(path: Path, folder: Folder) -> tuple[list[JobType], Folder, list[str]]:
+    """The checked jobs, the folder with the settings that the file implies, and the options without effect."""
+    top = read_yaml(path).mapping(("jobs",), _IDLE)
+    entries = [_entry(item) for item in top["jobs"].items()]
+    if any(is_kira(name, node) for name, node in entries):
+        exports = [job_type(name).read(node) for name, node in entries if name.startswith("kira2")]
+        targets = [job.target for job in exports if isinstance(job, KiraExport)]
+        entries = [(ReduceSelection.name, with_targets(x, targets)) if n == "reduce_sectors" else (n, x) for n, x in entries]
+    jobs = [job_type(name).read(node) for name, node in entries]
+    if any(isinstance(job, ReduceSelection | KiraExport) for job in jobs):
+        folder = Folder(folder.path, kira_settings(folder.settings, jobs))
+    for job in jobs:
+        with job.node.blamed():
+            job.check(folder)
+    idle = [key for key in top if key in _IDLE] + [key for job in jobs for key in job.node.mapping() if key in job.idle and " " not in key]
+    return jobs, folder, list(dict.fromkeys([*folder.configuration.notices, *idle]))
+
+
+def _entry(item: Node) -> tuple[str, Node]:
+    keys = item.mapping()
+    if not keys:
+        raise item.error("a job has no type", "write for example '- reduce_sectors:' and its options")
+    name, *siblings = keys
+    if name not in job_names():
+        raise unknown("job type", name, job_names()).at(item.path, keys[name].line)
+    # Kira also finds its run_* switches beside the job.
+    for key in siblings:
+        if not (name == "reduce_sectors" and key.startswith("run_")):
+            raise keys[key].error(f"'{key}' stands beside the job {name}", "indent it, or start a new job with '-'")
+    return name, replace(keys[name], value=keys[name].mapping() | {key: keys[key] for key in siblings})
+
+
+def plan(path: Path, folder: Folder, notice: Callable[[str], None]) -> list[Job]:
+    kinds, folder, idle = read_job_file(path, folder)
+    if idle:
+        notice(f"these options only tune other programs and have no effect: {', '.join(idle)}")
+    jobs: list[Job] = []
+    barriers: list[JobType] = []
+    waits: tuple[str, ...] = ()
+    settings = folder.settings
+    for number, kind in enumerate(kinds, 1):
+        job = kind.as_job(folder, f"{number} {kind.name}")
+        stamp = {
+            "its options": digest(_options(kind)),
+            "an earlier job": digest([_options(earlier) for earlier in barriers]),
+            "the command line": digest(replace(settings, method="auto", memory=None).data()),
+        }
+        # A barrier also waits for the jobs that still read what it is about to change.
+        after = tuple(earlier.name for earlier in jobs) if kind.barrier else waits
+        job = replace(job, options={**job.options, "stamp": stamp}, after=after)
+        if job.conditional and job.outputs and (changed := stale(folder, job)):
+            notice(f"job {job.name} runs again, since this changed: {changed}")
+            job = replace(job, conditional=False)
+        jobs.append(job)
+        if kind.barrier:
+            barriers, waits = [*barriers, kind], (job.name,)
+    return jobs
+
+
+def _options(kind: JobType) -> dict[str, object]:
+    return {key: node.data() for key, node in kind.node.mapping().items() if key not in ("conditional", *kind.idle)}

@@ -1,0 +1,50 @@
+"""Choices that hold for all jobs of a run."""
+
+import re
+from dataclasses import dataclass
+
+from flint import fmpq, fmpq_mpoly_ctx
+
+from reduze.ibpgen import InputError, MapOptions, Ordering, excerpt, parse_expression
+from reduze.sparsesolve import Method
+
+NO_SYMMETRIES = MapOptions(relations=False, symmetries=False, crossings=False, supplied=False)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`values` are assignments such as "x=3/7". Without `map_options`, those of the last set-up job hold."""
+
+    values: tuple[str, ...] = ()
+    method: Method = "auto"
+    memory: int | None = None
+    ordering: Ordering = Ordering.NUMERATORS
+    map_options: MapOptions | None = None
+
+    def data(self) -> list[object]:
+        options = self.map_options and vars(self.map_options)
+        return [list(self.values), self.method, self.memory, self.ordering.value, options]
+
+    @staticmethod
+    def of(data: list[object]) -> "Settings":
+        values, method, memory, ordering, options = data
+        return Settings(tuple(values), method, memory, Ordering(ordering), options and MapOptions(**options))  # type: ignore[arg-type]
+
+    def numbers(self) -> dict[str, fmpq]:
+        numbers: dict[str, fmpq] = {}
+        for assignment in self.values:
+            name, equals, text = (part.strip() for part in assignment.partition("="))
+            try:
+                if not equals or name in numbers or (value := parse_expression(text)).symbols():
+                    raise InputError(f"{excerpt(assignment)} gives no symbol its one number", remedy="write x=3/7")
+                numbers[name] = value.polynomial(fmpq_mpoly_ctx.get((), "lex"))[()]
+            except InputError as error:
+                raise error.at("--set") from None
+        return numbers
+
+
+def read_memory(text: str) -> int:
+    """Bytes from a text such as 4G or 500M."""
+    if not (match := re.fullmatch(r"(\d{1,15}(?:\.\d{1,9})?) ?([KMGT]?)(?:I?B)?", text.strip().upper())):
+        raise InputError(f"{excerpt(text)} is no amount of memory", path="--memory", remedy="write 4G or 500M")
+    return int(float(match[1]) * (1 << 10 * " KMGT".index(match[2] or " ")))
