@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import resource
 import time
 from collections.abc import Callable, Iterator
@@ -66,7 +67,8 @@ class Workspace:
             needed = processes * _LEAST_MEMORY * 4 // 3 >> 20
             raise InputError(f"{processes} processes need at least {needed}M", path="--memory", remedy="allow more")
         path = self.folder.file(f"tmp/checkpoints/{digest(self.job.kind, list(self.job.outputs))}.sqlite")
-        self._store = Store(path, self.folder.fingerprint)
+        if os.access(self.folder.path, os.W_OK):
+            self._store = Store(path, self.folder.fingerprint)
         distribute = self.context.distribute if processes > 1 else None
         return Services(settings.method, memory, distribute, self._store, self.progress, self.notice)
 

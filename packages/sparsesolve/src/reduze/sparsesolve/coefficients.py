@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
-from flint import fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpz, fmpz_mpoly, fmpz_mpoly_ctx
 from numpy.typing import NDArray
 
 from reduze.sparsesolve import _kernel
 from reduze.sparsesolve.arrays import Integers, Residues, ranges, starts_of
-from reduze.sparsesolve.factoring import share_factors
+from reduze.sparsesolve.factoring import Factored, Factors, in_order, unpacked
 from reduze.sparsesolve.rational import RationalFunction
 from reduze.sparsesolve.spelling import Spelling, Unit
+from reduze.sparsesolve.spool import Spool
 from reduze.sparsesolve.tasks import pack, unpack
 
 _FORMAT = 1
@@ -37,8 +39,9 @@ class Coefficients:
     @staticmethod
     def of(ring: fmpz_mpoly_ctx, functions: Sequence[RationalFunction]) -> Coefficients:
         """These functions, packed."""
-        factors, powers, rests = share_factors(ring, functions)
-        return Coefficients(ring, factors, powers, *_parse(ring, rests))
+        factors = Factors(ring)
+        entries = [factors.factored(function) for function in functions]
+        return packed(factors, lambda: iter(entries), Spool(1 << 62))
 
     def __len__(self) -> int:
         return len(self._bounds)
@@ -82,7 +85,7 @@ class Coefficients:
         """The functions as text without blanks, with factored denominators."""
         words, bounds = _parse(self.ring, [(factor, 1) for factor in self.factors])
         factors = _texts(self.ring, words, bounds, unit)
-        powers = self.powers.astype(np.int32)
+        powers = self.powers.astype(np.int32, order="C")
         if unit is not None:
             weights = _weights(self.ring, unit)
             found = _kernel.top_weights(self._words, self._bounds, weights)
@@ -123,15 +126,34 @@ def bounds_of(starts: Integers) -> Integers:
     return np.column_stack([starts[:-1], starts[1:]])
 
 
+def packed(factors: Factors, entries: Callable[[], Iterator[Factored]], spool: Spool) -> Coefficients:
+    """The entries in their unique form. They are read twice, and never all held at once."""
+    ring, below = factors.ring, 0
+    for entry in entries():
+        below |= entry.powers
+    used = {*range(ring.nvars()), *(position for position, _ in unpacked(below))}
+    ordered = in_order(factors.polynomials[position] for position in used)
+    positions = [factors.polynomials.index(factor) for factor in ordered]
+    unlimited, width = [(position, -1) for position in positions], len(factors.polynomials)
+    tables, places = [np.empty((0, len(ordered)), np.int16)], [np.empty((0, 2), np.int64)]
+    stream = entries()
+    while portion := list(islice(stream, 1024)):
+        rests, rows = [], []
+        for numerator, number, powers in portion:
+            rest, above = factors.strip(numerator, unlimited)
+            rests.append((rest, fmpz(number)))
+            rows += [above.to_bytes(2 * width, "little"), powers.to_bytes(2 * width, "little")]
+        table = np.frombuffer(b"".join(rows), "<i2").reshape(len(portion), 2, width)
+        tables.append((table[:, 0] - table[:, 1])[:, positions])
+        words, bounds = _parse(ring, rests)
+        places.append(bounds + spool.words)
+        spool.append(words)
+    return Coefficients(ring, ordered, np.concatenate(tables), spool.finish(), np.concatenate(places))
+
+
 def _parse(ring: fmpz_mpoly_ctx, fractions: Sequence[tuple[fmpz_mpoly, object]]) -> tuple[Residues, Integers]:
-    words, lengths = [np.empty(0, np.uint64)], [np.empty(0, np.int64)]
-    # In portions, so that the text of a large table never exists as a whole.
-    for first in range(0, len(fractions), 1024):
-        portion = fractions[first : first + 1024]
-        more, starts = _kernel.parse([str(a) for a, _ in portion], [str(b) for _, b in portion], ring.names())
-        words.append(more)
-        lengths.append(np.diff(starts))
-    return np.concatenate(words), bounds_of(starts_of(np.concatenate(lengths)))
+    words, starts = _kernel.parse([str(a) for a, _ in fractions], [str(b) for _, b in fractions], ring.names())
+    return words, bounds_of(starts)
 
 
 def _weights(ring: fmpz_mpoly_ctx, unit: Unit | None) -> Integers:

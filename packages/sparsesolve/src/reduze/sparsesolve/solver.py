@@ -15,7 +15,7 @@ from reduze.sparsesolve.selection import select
 from reduze.sparsesolve.solution import Solution
 from reduze.sparsesolve.store import Store
 from reduze.sparsesolve.system import System
-from reduze.sparsesolve.tasks import Distribute, Progress
+from reduze.sparsesolve.tasks import Distribute, Progress, Resources
 from reduze.sparsesolve.verification import holds
 
 Method = Literal["auto", "modular", "exact"]
@@ -42,6 +42,7 @@ def solve(
         raise ValueError(f"unknown method {method!r}: choose auto, modular or exact")
     wanted = np.ascontiguousarray(targets, np.int64)
     report = progress or (lambda stage, done, total: None)
+    resources = Resources(memory or _physical_memory() // 2, distribute, store, report)
     variables = system.ring.nvars()
     for attempt in range(_ATTEMPTS):
         report("selecting", 0, 0)
@@ -51,12 +52,9 @@ def solve(
             if method == "exact":
                 from reduze.sparsesolve.exact import solve_exactly
 
-                found = solve_exactly(
-                    selection.system, selection.targets, distribute=distribute, store=store, progress=progress
-                )
+                found = solve_exactly(selection, resources)
             else:
-                solver = ModularSolver(attempt, memory or _physical_memory() // 2, distribute, store, report)
-                found = solver.solve(selection, probe)
+                found = ModularSolver(attempt, resources).solve(selection, probe)
             report("verifying", 0, 0)
             solution = Solution(wanted, found.starts, selection.names[found.columns], found.coefficients)
             if holds(system, solution, Probe(variables, 2 * attempt + 2)):

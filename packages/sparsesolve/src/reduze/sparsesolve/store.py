@@ -1,10 +1,128 @@
 """Checkpoints in SQLite."""
 
+import json
+import time
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import sqlite3
+
+_VERSION = 1
+# SQLite takes no value above 1 GB.
+_PART, _MOST_PENDING = 1 << 28, 1 << 25
+
 
 class StoreError(OSError):
-    pass
+    """A stored file cannot be read or written. The message says what to do."""
 
 
 class Store:
+    """Bytes by name, written in transactions at most `interval` seconds apart. A short run writes nothing.
+
+    `fingerprint` names what the contents depend on. If it differs from the stored one, the store starts
+    empty and `discarded` says why. One thread at a time may use it.
+    """
+
+    def __init__(self, path: Path, fingerprint: Mapping[str, str] | None = None, interval: float = 1.0) -> None:
+        self.path, self.interval, self.discarded = path, interval, ""
+        self._fingerprint = dict(fingerprint or {})
+        self._connection: sqlite3.Connection | None = None
+        self._pending: dict[str, bytes] = {}
+        self._bytes, self._written = 0, time.monotonic()
+        self._exists = path.exists()
+
     def get(self, key: str) -> bytes | None:
-        raise NotImplementedError
+        if key in self._pending or not self._exists:
+            return self._pending.get(key)
+        with self._database() as database:
+            query = "SELECT data, checksum FROM entries WHERE key = ? ORDER BY part"
+            parts = database.execute(query, (key,)).fetchall()
+        if any(zlib.crc32(data) != checksum for data, checksum in parts):
+            raise self._damaged("a checksum is wrong")
+        return b"".join(data for data, _ in parts) if parts else None
+
+    def put(self, key: str, value: bytes) -> None:
+        """Values reach the disk in the order in which they were put."""
+        self._pending[key] = value
+        self._bytes += len(value)
+        if self._bytes > _MOST_PENDING or time.monotonic() - self._written >= self.interval:
+            self.commit()
+
+    def commit(self) -> None:
+        """Write now."""
+        if self._pending:
+            with self._database() as database:
+                for key, value in self._pending.items():
+                    database.execute("DELETE FROM entries WHERE key = ?", (key,))
+                    for first in range(0, len(value) or 1, _PART):
+                        data = value[first : first + _PART]
+                        database.execute("INSERT INTO entries VALUES (?, ?, ?, ?)", (key, first, zlib.crc32(data), data))
+        self._pending, self._bytes, self._written = {}, 0, time.monotonic()
+
+    def close(self) -> None:
+        try:
+            self.commit()
+        finally:
+            if self._connection is not None:
+                self._connection.close()
+                self._connection = None
+
+    def remove(self) -> None:
+        """Close it and delete the file."""
+        self._pending = {}
+        self.close()
+        self.path.unlink(missing_ok=True)
+        self._exists = False
+
+    def _damaged(self, cause: str) -> StoreError:
+        return StoreError(f"the checkpoint {self.path} is damaged ({cause}); delete this one file and run again")
+
+    @contextmanager
+    def _database(self) -> Iterator["sqlite3.Connection"]:
+        import sqlite3
+
+        try:
+            if self._connection is None:
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+                connection = sqlite3.connect(self.path, check_same_thread=False)
+                try:
+                    self._prepare(connection)
+                except BaseException:
+                    connection.close()
+                    raise
+                self._connection, self._exists = connection, True
+            with self._connection:
+                yield self._connection
+        except sqlite3.OperationalError as error:
+            cause = f"cannot write the checkpoint {self.path} ({error})"
+            raise StoreError(f"{cause}; make room on the disk and run again to resume") from None
+        except (sqlite3.DatabaseError, json.JSONDecodeError) as error:
+            raise self._damaged(str(error)) from None
+
+    def _prepare(self, database: "sqlite3.Connection") -> None:
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        if version > _VERSION:
+            raise StoreError(f"the checkpoint {self.path} has format {version}; upgrade to read it")
+        if not version:
+            database.executescript(
+                "PRAGMA page_size = 16384; BEGIN; CREATE TABLE about (fingerprint);"
+                "CREATE TABLE entries (key, part, checksum, data, PRIMARY KEY (key, part));"
+                f"PRAGMA user_version = {_VERSION}; COMMIT;"
+            )
+        (size,), (count,) = (database.execute(f"PRAGMA page_{x}").fetchone() for x in ("size", "count"))
+        if self.path.stat().st_size < size * count:
+            raise self._damaged("it is truncated")
+        row = database.execute("SELECT fingerprint FROM about").fetchone()
+        stored = json.loads(row[0]) if row else None
+        if stored != self._fingerprint:
+            if stored is not None:
+                changed = [x for x in stored | self._fingerprint if stored.get(x) != self._fingerprint.get(x)]
+                self.discarded = f"the checkpoint was discarded, since this changed: {', '.join(changed)}"
+            with database:
+                database.execute("DELETE FROM entries")
+                database.execute("DELETE FROM about")
+                database.execute("INSERT INTO about VALUES (?)", (json.dumps(self._fingerprint),))

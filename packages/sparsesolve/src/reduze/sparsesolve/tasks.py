@@ -2,9 +2,11 @@
 
 import json
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+
+from reduze.sparsesolve.store import Store
 
 
 class TaskSource(Protocol):
@@ -21,6 +23,15 @@ class TaskSource(Protocol):
 Distribute = Callable[[bytes, TaskSource], None]
 # Hears a stage's name, the work done and the work in all, which is 0 where it is unknown.
 Progress = Callable[[str, int, int], None]
+
+
+class Resources(NamedTuple):
+    """What a solver may use. `memory` counts bytes."""
+
+    memory: int
+    distribute: Distribute | None
+    store: Store | None
+    progress: Progress
 
 
 def run_serially(worker: Callable[[bytes], bytes], source: TaskSource) -> None:

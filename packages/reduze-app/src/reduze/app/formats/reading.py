@@ -35,9 +35,9 @@ class Contents(NamedTuple):
         return list(self.table(configuration).rules()) if self.unit_symbol else self.entries
 
 
-def parse_file(path: Path) -> tuple[str, list[Raw]]:
+def parse_file(path: Path, text: str | None = None) -> tuple[str, list[Raw]]:
     """The format ("list", "native" or "rules") and the entries, for their syntax alone."""
-    text = read_source(path)
+    text = read_source(path) if text is None else text
     if re.match(r'\s*\{\s*"', text) and re.search(r'"format"\s*:', text[:200]):
         return "rules", list(_parse_json(path))
     first = text.lstrip().partition("\n")[0]
@@ -50,9 +50,9 @@ def parse_file(path: Path) -> tuple[str, list[Raw]]:
     return "list", [Raw(integral, [(integral, one, line)], line) for integral, line in found]
 
 
-def read_contents(path: Path, configuration: Configuration, *, basis: bool = False) -> Contents:
+def read_contents(path: Path, configuration: Configuration, *, basis: bool = False, text: str | None = None) -> Contents:
     """Named combinations may hold further symbols, unless they are a `basis`. There eps is (4 - d)/2."""
-    kind, raws = parse_file(path)
+    kind, raws = parse_file(path, text)
     named = any(isinstance(raw.name, str) for raw in raws)
     ring, kinematics = full_ring(configuration), configuration.kinematics
     if named:
@@ -78,9 +78,9 @@ def read_contents(path: Path, configuration: Configuration, *, basis: bool = Fal
     return Contents("rules", entries, kinematics.unit_symbol)
 
 
-def read_basis(path: Path, configuration: Configuration) -> list[Combination]:
-    """Preferred masters: integrals and named combinations."""
-    entries = read_contents(path, configuration, basis=True).entries
+def read_basis(path: Path, configuration: Configuration, text: str | None = None) -> list[Combination]:
+    """Preferred masters: integrals and named combinations. A `text` stands in for the file."""
+    entries = read_contents(path, configuration, basis=True, text=text).entries
     seen: set[Term] = set()
     for entry in entries:
         if len(entry.integrals) < len(entry.terms) or (

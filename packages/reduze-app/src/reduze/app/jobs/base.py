@@ -102,7 +102,10 @@ class JobType:
     def job(cls, folder: Folder, name: str | None = None, /, **options: object) -> Job:
         """A job with these options, as plain data. Those that are None are left out."""
         node = Node.of({key: value for key, value in options.items() if value is not None}, "the command line")
-        return cls.read(node).as_job(folder, name or cls.name)
+        kind = cls.read(node)
+        with node.blamed():
+            kind.check(folder)
+        return kind.as_job(folder, name or cls.name)
 
     def as_job(self, folder: Folder, name: str) -> Job:
         options = {"settings": folder.settings.data(), "path": str(self.node.path), "node": _encode(self.node)}

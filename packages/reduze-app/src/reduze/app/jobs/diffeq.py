@@ -1,6 +1,8 @@
 """The job for differential equations."""
 
+import json
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 from reduze.app import diffeq
@@ -15,6 +17,20 @@ from reduze.app.reducer import Basis
 from reduze.app.table import Table
 from reduze.app.workspace import Workspace
 from reduze.ibpgen import InputError, Node
+
+
+_STRUCTURE, _VERSION = "log/last-diffeq.json", 1
+
+
+def last_structure(folder: Folder) -> tuple[list[str], set[tuple[int, int]]] | None:
+    """The basis and the places of the entries in the last equations, unless the configuration has changed."""
+    try:
+        stored = json.loads(folder.file(_STRUCTURE).read_bytes())
+        if stored["version"] == _VERSION and stored["fingerprint"] == folder.configuration.fingerprint:
+            return list(map(str, stored["basis"])), {(int(i), int(j)) for i, j in stored["entries"]}
+    except (OSError, ValueError, LookupError, TypeError):
+        pass
+    return None
 
 
 @dataclass(frozen=True)
@@ -74,6 +90,10 @@ class DifferentialEquations(JobType):
         letters = ", ".join(str(letter).replace(" ", "") for letter in equations.letters) or "none"
         form = "in" if equations.is_epsilon_form else "not in"
         workspace.notice(f"{len(equations.basis)} masters, {form} epsilon-form; letters: {letters}")
+        entries = sorted({place for matrix in equations.matrices.values() for place in matrix})
+        structure = {"version": _VERSION, "fingerprint": configuration.fingerprint, "entries": entries}
+        with suppress(OSError):
+            workspace.write_text(_STRUCTURE, json.dumps(structure | {"basis": list(map(str, equations.basis))}))
         if self.matrices:
             workspace.write_text(self.output_file, spell_matrices(equations, spelling))
             return

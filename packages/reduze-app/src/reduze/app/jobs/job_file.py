@@ -57,7 +57,7 @@ def plan(path: Path, folder: Folder, notice: Callable[[str], None]) -> list[Job]
     waits: tuple[str, ...] = ()
     settings = folder.settings
     for number, kind in enumerate(kinds, 1):
-        job = kind.as_job(folder, f"{number} {kind.name}")
+        job = kind.as_job(folder, f"{number} {'reduce_sectors' if isinstance(kind, ReduceSelection) else kind.name}")
         stamp = {
             "its options": digest(_options(kind)),
             "an earlier job": digest([_options(earlier) for earlier in barriers]),

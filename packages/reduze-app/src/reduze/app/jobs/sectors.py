@@ -47,11 +47,14 @@ class ReduceSectors(JobType):
         for top in listed_sectors(self.sector_selection, folder.families)["select_recursively"]:
             count_integrals(folder.families.family(top.family).size, top, [*seeds.ibp, *seeds.lorentz])
 
-    def run(self, workspace: Workspace) -> None:
-        folder, seeds = workspace.folder, read_identities(self.identities)
+    def sectors(self, folder: Folder) -> list[Sector]:
         sector_map = folder.sector_map
         chosen = [s for s in select_sectors(self.sector_selection, sector_map) if not sector_map.is_zero(s)]
-        sectors = sorted({solved_sector(sector_map, sector) for sector in chosen}, key=folder.families.sector_key)
+        return sorted({solved_sector(sector_map, sector) for sector in chosen}, key=folder.families.sector_key)
+
+    def run(self, workspace: Workspace) -> None:
+        folder, seeds = workspace.folder, read_identities(self.identities)
+        sectors = self.sectors(folder)
         kept, reasons = 0, set()
         for sector in sectors:
             if (path := folder.file(sector_file(sector))).exists():

@@ -16,12 +16,11 @@ from reduze.sparsesolve.modular.circuit import Circuit
 from reduze.sparsesolve.modular.denominators import find_denominators
 from reduze.sparsesolve.modular.dispatch import TASK_COST, Dispatcher
 from reduze.sparsesolve.modular.numerators import Batch, find_numerators
-from reduze.sparsesolve.modular.spool import Spool
+from reduze.sparsesolve.spool import Spool
 from reduze.sparsesolve.probe import SAMPLE_BITS, Probe, primes
 from reduze.sparsesolve.selection import Selection
 from reduze.sparsesolve.solution import Solution
-from reduze.sparsesolve.store import Store
-from reduze.sparsesolve.tasks import Distribute, Progress, pack
+from reduze.sparsesolve.tasks import Resources, pack
 
 # A batch holds its values for about three primes, a copy, and its share of the result.
 _BYTES_A_VALUE = 48
@@ -33,13 +32,10 @@ class ModularSolver:
     """One attempt. If it meets an accident, the next one takes another `seed`."""
 
     seed: int
-    memory: int
-    distribute: Distribute | None
-    store: Store | None
-    progress: Progress
+    resources: Resources
 
     def solve(self, selection: Selection, probe: Probe) -> Solution:
-        self.progress("recording", 0, 0)
+        self.resources.progress("recording", 0, 0)
         circuit = Circuit(probe)
         starts, columns, entries = circuit.solve(selection)
         # Equal coefficients are one node. Those of one free unknown share most of their circuit.
@@ -51,13 +47,13 @@ class ModularSolver:
 
     @property
     def _most_values(self) -> int:
-        return min(_MOST_VALUES, self.memory // 2 // _BYTES_A_VALUE)
+        return min(_MOST_VALUES, self.resources.memory // 2 // _BYTES_A_VALUE)
 
     def _dispatcher(self, circuit: Circuit) -> Dispatcher:
-        return Dispatcher(circuit.sampler(), self.distribute, self.store)
+        return Dispatcher(circuit.sampler(), self.resources.distribute, self.resources.store)
 
     def _reconstruct(self, ring: fmpz_mpoly_ctx, circuit: Circuit, outputs: Nodes) -> Coefficients:
-        self.progress("denominators", 0, 0)
+        self.resources.progress("denominators", 0, 0)
         chance, moduli = random.Random(f"denominators {self.seed}"), primes(SAMPLE_BITS, self.seed)
         common = find_denominators(ring, circuit, outputs, lambda: self._dispatcher(circuit).sample, moduli, chance)
         known = list(ring.names()), [str(factor) for factor in common.factors], common.powers, common.degrees
@@ -84,9 +80,9 @@ class ModularSolver:
 
         def accept(position: int, result: Sequence[Any]) -> None:
             results[position] = result
-            self.progress(kind, len(results), len(firsts))
+            self.resources.progress(kind, len(results), len(firsts))
 
-        self.progress(kind, 0, len(firsts))
+        self.resources.progress(kind, 0, len(firsts))
         dispatcher.run([pack(kind, self.seed, *(r[k : k + step] for r in rows), *shared) for k in firsts], accept)
         return [np.concatenate(parts) for parts in zip(*(results[k] for k in sorted(results)), strict=True)]
 
@@ -95,7 +91,7 @@ class ModularSolver:
     ) -> tuple[Residues, Integers]:
         groups = plan(dispatcher.sampler, nodes, bounds, self._most_values)
         total, done = sum(group.cost for group in groups), 0
-        spool = Spool(self.memory // 3)
+        spool = Spool(self.resources.memory // 3)
         places = np.zeros((len(nodes), 2), np.int64)
 
         def batch(group: Group) -> Batch:
@@ -107,18 +103,18 @@ class ModularSolver:
             places[group.members] = bounds + spool.words
             spool.append(words)
             done += group.cost
-            self.progress("numerators", done, total)
+            self.resources.progress("numerators", done, total)
 
         def advance(group: Group, sampled: list[int], points: int) -> None:
             # The number of primes is open, so each is shown as half of what is left.
             sampled[0] += points
-            self.progress("numerators", done + int(group.cost * (1 - 0.5 ** (sampled[0] / group.points))), total)
+            self.resources.progress("numerators", done + int(group.cost * (1 - 0.5 ** (sampled[0] / group.points))), total)
 
         # A long tape with few outputs is shared out by points; otherwise the values would cost more to send.
         def by_points(group: Group) -> bool:
             return group.cost > max(4 * TASK_COST, total // 16) and group.products > 3 * VALUE_COST * len(group.members)
 
-        self.progress("numerators", 0, total)
+        self.resources.progress("numerators", 0, total)
         for group in filter(by_points, groups):
             sample = partial(dispatcher.sample, done=partial(advance, group, [0]))
             chance = random.Random(f"numerators {self.seed}")

@@ -1,0 +1,111 @@
+"""The main loop of every process: ask the center for work, and be a manager or a worker."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+
+from reduze.jobcenter import messages
+from reduze.jobcenter.context import Context, Program, added_jobs
+from reduze.jobcenter.employer import TaskSource
+from reduze.jobcenter.jobs import Job, Stopped, describe
+from reduze.jobcenter.messages import CENTER, Message
+from reduze.jobcenter.office import Office
+
+
+class Client:
+    """While it is `working`, a signal handler may raise `Stopped`. `error` is what a job raised here."""
+
+    def __init__(self, office: Office, program: str) -> None:
+        self._office, self._name = office, program
+        self.welcome: messages.Welcome | None = None
+        self.working = False
+        self.error: Exception | None = None
+
+    @cached_property
+    def _program(self) -> Program:
+        assert self.welcome is not None
+        module, _, factory = self._name.partition(":")
+        program: Program = getattr(import_module(module), factory)(Path(self.welcome.folder))
+        return program
+
+    def run(self) -> None:
+        """Until the center says stop."""
+        self._office.send(CENTER, messages.Hello())
+        with suppress(Stopped):
+            while True:
+                match order := self._next_order()[1]:
+                    case messages.Welcome():
+                        self.welcome = order
+                    case messages.Manage():
+                        self._manage(order.job)
+                    case messages.Help():
+                        self._help(order.manager, order.job)
+                    case _:
+                        continue
+                assert self.welcome is not None
+                self._office.send(CENTER, messages.Idle(Path(self.welcome.folder).is_dir()))
+        self._office.send(CENTER, messages.Gone())
+
+    def _next_order(self) -> tuple[str, Message]:
+        sender, order = self._office.orders.get()
+        if isinstance(order, messages.Stop):
+            raise Stopped
+        return sender, order
+
+    @contextmanager
+    def _work_for(self, job: str) -> Iterator[None]:
+        try:
+            self.working = True
+            if self._office.stopped:
+                raise Stopped
+            yield
+        except Exception as error:
+            self.error = error
+            self._office.send(CENTER, messages.Failed(job, *describe(error)))
+            raise Stopped from error
+        finally:
+            self.working = False
+
+    def _manage(self, job: Job) -> None:
+        assert self.welcome is not None
+
+        def report(message: messages.Report) -> None:
+            if self._office.stopped and message.kind == "progress":
+                raise Stopped
+            self._office.send(CENTER, message)
+
+        def distribute(shared: bytes, source: TaskSource) -> None:
+            self._office.distribute(shared, source, lambda: self._program.worker(shared))
+
+        context = Context(job, Path(self.welcome.folder), self.welcome.processes, report, distribute)
+        start = time.monotonic()
+        context.log(f"job {job.name} started at {time.strftime('%Y-%m-%d %H:%M:%S')}")
+        with self._work_for(job.name):
+            try:
+                self._program.run(job, context)
+            except Exception:
+                import traceback
+
+                context.log(traceback.format_exc())
+                raise
+        context.log(f"finished after {time.monotonic() - start:.3f} s")
+        self._office.send(CENTER, messages.Finished(added_jobs(context)))
+
+    def _help(self, manager: str, job: str) -> None:
+        self._office.send(manager, messages.Pull())
+        while True:
+            sender, order = self._next_order()
+            if sender != manager:
+                continue
+            with self._work_for(job):
+                if isinstance(order, messages.Setup):
+                    work = self._program.worker(order.data)
+                elif isinstance(order, messages.Task):
+                    start = time.monotonic()
+                    result = work(order.data)
+                    self._office.send(manager, messages.Result(order.ticket, time.monotonic() - start, result))
+                else:
+                    return

@@ -1,0 +1,153 @@
+"""The thread that each process keeps for messages, so that its main thread is free for work.
+
+In the first process it also runs the job center, which therefore takes no core of its own.
+"""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from queue import SimpleQueue
+
+from reduze.jobcenter import messages
+from reduze.jobcenter.center import Center
+from reduze.jobcenter.employer import INTERVAL, Employer, TaskSource
+from reduze.jobcenter.jobs import JobError, Stopped
+from reduze.jobcenter.messages import CENTER, Message
+from reduze.jobcenter.transports import Transport
+
+_FOR_CLIENT = messages.Welcome | messages.Manage | messages.Help | messages.Setup | messages.Task | messages.Dismiss
+_FOR_EMPLOYER = messages.Pull | messages.Result | messages.Keep
+
+
+class Office:
+    """`orders` holds what the client has to do. `on_stop` and `on_tick` run in the office's thread."""
+
+    def __init__(self, transport: Transport) -> None:
+        self.transport = transport
+        self.center: Center | None = None
+        self.orders: SimpleQueue[tuple[str, Message]] = SimpleQueue()
+        self.on_stop: Callable[[], None] = lambda: None
+        self.on_tick: Callable[[], None] = lambda: None
+        self.stopped = self.center_lost = False
+        self.error: BaseException | None = None
+        self._outbox: deque[tuple[str, Message]] = deque()
+        self._changed = threading.Condition()
+        self._employer: Employer | None = None
+        self._failure: BaseException | None = None
+        self._reported = self._serving = 0.0
+        self._deadline: float | None = None
+        self._thread = threading.Thread(target=self._serve, name="jobcenter", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def close(self, patience: float) -> None:
+        """Send what is left. The center waits so many seconds for its clients to leave."""
+        self._deadline = time.monotonic() + patience
+        self.transport.wake()
+        self._thread.join()
+
+    def send(self, address: str, message: Message) -> None:
+        """From any thread."""
+        self._outbox.append((address, message))
+        if threading.current_thread() is not self._thread:
+            self.transport.wake()
+
+    def _serve(self) -> None:
+        try:
+            while True:
+                deadline = self._deadline
+                self._flush()
+                if deadline and not (self.center and self.center.clients and time.monotonic() < deadline):
+                    return
+                if received := self.transport.receive(INTERVAL):
+                    start = time.thread_time()
+                    self._deliver(*received)
+                    self._flush()
+                    self._serving += time.thread_time() - start
+                self._tick()
+        except BaseException as error:
+            self.error = error
+            self._stop()
+
+    def _flush(self) -> None:
+        while self._outbox:
+            address, message = self._outbox.popleft()
+            if address == self.transport.address:
+                self._deliver(address, message)
+            else:
+                self.transport.send(address, message)
+
+    def _stop(self) -> None:
+        if not self.stopped:
+            self.stopped = True
+            self.orders.put((CENTER, messages.Stop()))
+            self.on_stop()
+            with self._changed:
+                self._changed.notify_all()
+
+    def _deliver(self, sender: str, message: Message) -> None:
+        if isinstance(message, messages.Gone):
+            self._employ(lambda employer: employer.handle(sender, message))
+            self.orders.put((sender, messages.Dismiss()))
+            if sender == CENTER and not self.center:
+                self.center_lost = not self.stopped
+                self._stop()
+        if isinstance(message, messages.Stop):
+            self._stop()
+        elif isinstance(message, _FOR_CLIENT):
+            self.orders.put((sender, message))
+        elif isinstance(message, _FOR_EMPLOYER):
+            open_ = self._employ(lambda employer: employer.handle(sender, message))
+            if not open_ and isinstance(message, messages.Pull):
+                self.send(sender, messages.Dismiss())
+        elif self.center:
+            self.center.handle(sender, message)
+
+    def _employ(self, action: Callable[[Employer], None]) -> bool:
+        """Act on the employer, if there is one. What its source raises belongs to the job's thread."""
+        with self._changed:
+            if self._employer is None or self._failure:
+                return False
+            try:
+                action(self._employer)
+            except BaseException as error:
+                self._failure = error
+            self._changed.notify_all()
+            return True
+
+    def _tick(self) -> None:
+        if self._employer and (elapsed := time.monotonic() - self._reported) >= INTERVAL:
+            busy, self._serving, self._reported = self._serving / elapsed, 0, time.monotonic()
+            self._employ(lambda employer: employer.report(min(busy, 1.0)))
+        self.on_tick()
+
+    def distribute(self, context: bytes, source: TaskSource, worker: Callable[[], Callable[[bytes], bytes]]) -> None:
+        """Serve a source until it is done, and take tasks too."""
+        employer, work = Employer(context, source, self.send), None
+        with self._changed:
+            if self._employer:
+                raise JobError("", "a job can distribute only one source at a time")
+            # The first report goes at once.
+            self._employer, self._failure, self._serving, self._reported = employer, None, 0, 0
+        self.transport.wake()
+        try:
+            while task := self._own_task(employer):
+                work = work or worker()
+                result = work(task[1])
+                with self._changed:
+                    employer.finish(task[0], result)
+        finally:
+            with self._changed:
+                self._employer = None
+                employer.close()
+
+    def _own_task(self, employer: Employer) -> tuple[int, bytes] | None:
+        with self._changed:
+            while True:
+                if self._failure or self.stopped:
+                    raise self._failure or Stopped
+                if (task := employer.take()) or employer.done:
+                    return task
+                self._changed.wait()

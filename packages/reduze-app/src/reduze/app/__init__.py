@@ -1,0 +1,18 @@
+"""Reduces Feynman integrals to master integrals. `Project` is the way in from Python."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from reduze.app.api import Coefficient, Equations, InputError, Integral, Project, Reductions
+
+__all__ = ["Coefficient", "Equations", "InputError", "Integral", "Project", "Reductions"]
+__version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    # The command line must set up its process before numpy loads.
+    if name in __all__:
+        from reduze.app import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

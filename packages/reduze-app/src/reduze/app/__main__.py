@@ -1,0 +1,7 @@
+"""python -m reduze.app is the command `reduze`."""
+
+import sys
+
+from reduze.app.cli import main
+
+sys.exit(main())

@@ -1,0 +1,211 @@
+"""The Python interface. It computes in the calling process and writes no file unless asked."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from flint import fmpq, fmpq_mpoly_ctx, fmpz_mpoly
+
+from reduze.app import diffeq
+from reduze.app.algebra import symbols_of
+from reduze.app.combinations import Term, alone
+from reduze.app.engine import Services
+from reduze.app.factorizing import factorizing_basis
+from reduze.app.formats.lists import scan_integrals
+from reduze.app.formats.reading import read_basis
+from reduze.app.formats.spellings import FORMATS, format_for
+from reduze.app.formats.writing import write_table
+from reduze.app.jobs.export import read_change
+from reduze.app.project import Folder
+from reduze.app.reducer import Basis, Reducer
+from reduze.app.settings import NO_SYMMETRIES, Settings
+from reduze.app.table import Table
+from reduze.ibpgen import Configuration, InputError, Integral, Node, SectorMap, make_configuration, unknown
+from reduze.sparsesolve import Coefficients, Method, RationalFunction
+
+if TYPE_CHECKING:
+    import sympy
+
+__all__ = ["Coefficient", "Equations", "InputError", "Integral", "Project", "Reductions"]
+
+Number = int | Fraction | str
+
+
+def _warn(text: str) -> None:
+    if text.startswith("warning: "):
+        warnings.warn(text.removeprefix("warning: "), stacklevel=2)
+
+
+def _integral(given: Integral | str, configuration: Configuration) -> Integral:
+    found = [integral for integral, _ in scan_integrals(str(given), Path("<integral>"), configuration)]
+    if len(found) != 1:
+        raise InputError(f"{given!r} is not one integral", remedy="write f[1,0]")
+    return found[0]
+
+
+class Coefficient:
+    """An exact rational function of d and the invariants."""
+
+    def __init__(self, function: RationalFunction) -> None:
+        self._function = function
+
+    def __repr__(self) -> str:
+        return Coefficients.of(self._function.numerator.context(), [self._function]).texts()[0]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Coefficient) and repr(self) == repr(other)
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+    def to_sympy(self) -> sympy.Expr:
+        """With plain symbols, also for names such as I and gamma."""
+        import sympy
+
+        def convert(polynomial: fmpz_mpoly) -> sympy.Expr:
+            symbols = [sympy.Symbol(name) for name in polynomial.context().names()]
+            return sympy.Add(*(
+                sympy.Mul(int(number), *(x ** int(n) for x, n in zip(symbols, powers, strict=True)))
+                for powers, number in polynomial.terms()
+            ))  # fmt: skip
+
+        content, factors = self._function.denominator.factor()
+        below = sympy.Mul(int(content), *(convert(factor) ** int(power) for factor, power in factors), evaluate=False)
+        return convert(self._function.numerator) / below
+
+    def evaluate(self, point: Mapping[str, Number]) -> Fraction:
+        """The exact value. Raises ZeroDivisionError at a pole."""
+        parts = self._function.numerator, self._function.denominator
+        names = parts[0].context().names()
+        if missing := (symbols_of(parts[0]) | symbols_of(parts[1])) - set(point):
+            raise InputError(f"the point gives no value for {', '.join(sorted(missing))}")
+        values = [fmpq(*Fraction(point.get(name, 0)).as_integer_ratio()) for name in names]
+        ring = fmpq_mpoly_ctx.get(names, "lex")
+        above, below = (ring.from_dict(part.to_dict())(*values) for part in parts)
+        value = above / below
+        return Fraction(int(value.p), int(value.q))
+
+
+class Reductions(Mapping[Integral, dict[Term, Coefficient]]):
+    """For each integral, given as such or as text, its coefficient of each master."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+
+    @property
+    def masters(self) -> list[Term]:
+        """Integrals, and the names of preferred combinations."""
+        return self._table.masters
+
+    def __len__(self) -> int:
+        return len(self._table.targets)
+
+    def __iter__(self) -> Iterator[Integral]:
+        return (target for target in self._table.targets if isinstance(target, Integral))
+
+    def __getitem__(self, integral: Integral | str) -> dict[Term, Coefficient]:
+        position = self._table.positions[_integral(integral, self._table.configuration)]
+        (rule,) = self._table.rules(position, position + 1)
+        return {master: Coefficient(value) for master, value in rule.terms.items()}
+
+    def write(self, path: str | PathLike[str], format: str = "") -> None:
+        """As `reduze reduce` does. The format follows the extension unless it is given."""
+        if format and format not in FORMATS:
+            raise unknown("format", format, FORMATS)
+        spelling = format_for(str(path), format)
+        with Path(path).open("wb") as file:
+            write_table(file, self._table, spelling, Services(notice=_warn))
+
+
+class Equations:
+    """The derivative of `basis` by each of the `variables` is its matrix times `basis`."""
+
+    def __init__(self, equations: diffeq.DifferentialEquations) -> None:
+        self._equations = equations
+        self.basis: list[Term] = list(equations.basis)
+        self.variables: list[str] = list(equations.matrices)
+        self.letters: list[Coefficient] = [Coefficient(RationalFunction(x)) for x in equations.letters]
+        self.is_epsilon_form: bool = equations.is_epsilon_form
+
+    def matrix(self, variable: str) -> list[list[Coefficient]]:
+        if variable not in self.variables:
+            raise unknown("variable", variable, self.variables)
+        entries, zero = self._equations.matrices[variable], RationalFunction.of(self._equations.ring, 0)
+        places = range(len(self.basis))
+        return [[Coefficient(entries.get((i, j), zero)) for j in places] for i in places]
+
+    def to_sympy(self, variable: str) -> sympy.Matrix:
+        import sympy
+
+        return sympy.Matrix([[entry.to_sympy() for entry in row] for row in self.matrix(variable)])
+
+
+class Project:
+    """Kinematics and families. Get one from `load` or `build`; `values` are numbers for invariants or d."""
+
+    def __init__(self, reducer: Reducer) -> None:
+        self._reducer = reducer
+
+    @staticmethod
+    def load(
+        folder: str | PathLike[str] = ".",
+        *,
+        values: Mapping[str, Number] | None = None,
+        symmetries: bool = True,
+        method: Method = "auto",
+    ) -> Project:
+        """From the files in the folder's config/."""
+        project = Folder(Path(folder), _settings(values, symmetries))
+        return Project(Reducer(project.sector_map, services=Services(method, notice=_warn), dimension=project.dimension))
+
+    @staticmethod
+    def build(
+        kinematics: Mapping[str, Any],
+        families: Sequence[Mapping[str, Any]],
+        *,
+        values: Mapping[str, Number] | None = None,
+        symmetries: bool = True,
+        method: Method = "auto",
+    ) -> Project:
+        """From dictionaries and lists with the keys of the two configuration files."""
+        settings = _settings(values, symmetries)
+        numbers = settings.numbers()
+        dimension = numbers.pop("d", None)
+        sector_map = SectorMap(make_configuration(kinematics, families, "d", numbers), settings.map_options)
+        return Project(Reducer(sector_map, services=Services(method, notice=_warn), dimension=dimension))
+
+    def masters(self, *, factorizing: bool = False) -> list[Integral]:
+        """Of all top-level sectors and those below, ascending."""
+        masters = self._reducer.masters()
+        return factorizing_basis(self._reducer, masters) if factorizing else masters
+
+    def _basis(self, masters: Iterable[Integral | str]) -> Basis:
+        text = ",\n".join(map(str, masters))
+        return Basis(read_basis(Path("<masters>"), self._reducer.configuration, text) if text else ())
+
+    def reduce(self, integrals: Iterable[Integral | str], *, masters: Iterable[Integral | str] = ()) -> Reductions:
+        """`masters` are preferred: integrals, or texts such as "f1 = s*box[1,1,1,1]"."""
+        targets = [_integral(integral, self._reducer.configuration) for integral in integrals]
+        return Reductions(self._reducer.reduce(targets, self._basis(masters)))
+
+    def differential_equations(
+        self, *, masters: Iterable[Integral | str] = (), epsilon: str = "", change: Mapping[str, Number] | None = None
+    ) -> Equations:
+        """Checked for scaling and integrability. `epsilon` names (4 - d)/2; `change` is like {"t": "-x"}."""
+        basis, configuration = self._basis(masters), self._reducer.configuration
+        if not basis.entries:
+            basis = Basis([alone(configuration, master) for master in self.masters()])
+        equations = diffeq.derive(self._reducer, basis)
+        if change:
+            equations = equations.changed(*read_change(Node.of(list(change.items()), "change"), equations.ring, None))
+        return Equations(equations.with_epsilon(epsilon) if epsilon else equations)
+
+
+def _settings(values: Mapping[str, Number] | None, symmetries: bool) -> Settings:
+    assignments = tuple(f"{name}={value}" for name, value in (values or {}).items())
+    return Settings(assignments, map_options=None if symmetries else NO_SYMMETRIES)

@@ -1,0 +1,165 @@
+"""Each command builds jobs and hands them to the job center."""
+
+import os
+import shutil
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from reduze import jobcenter
+from reduze.app import __version__
+from reduze.app.cli.display import Display
+from reduze.app.cli.options import parse
+from reduze.app.jobs import job_type
+from reduze.app.project import Folder
+from reduze.app.settings import NO_SYMMETRIES, Settings, read_memory
+from reduze.app.workspace import PROGRAM
+from reduze.ibpgen import InputError, MapOptions, Ordering
+from reduze.jobcenter import Job, JobError, QueueError
+from reduze.sparsesolve import StoreError
+
+
+def execute(arguments: list[str]) -> int:
+    first = jobcenter.is_first_process()
+    try:
+        if arguments[:1] in (["-v"], ["--version"]):
+            print(f"reduze {__version__}\n" * first, end="")
+        elif not arguments or arguments[0] in ("-h", "--help"):
+            from reduze.app.cli.help import help_text
+
+            print(help_text(*arguments[1:2]) * first, end="")
+        else:
+            _command(*parse(arguments))
+    except (InputError, QueueError, StoreError, JobError) as error:
+        status = error.status if isinstance(error, JobError) else getattr(error, "exit_status", 1)
+        # An error in the input names its own place.
+        text = error.cause if isinstance(error, JobError) and status == 2 else str(error)
+        print(f"reduze: error: {text}\n" * first, end="", file=sys.stderr)
+        return int(status)
+    return 0
+
+
+def _command(command: str, options: Namespace) -> None:
+    if command == "worker":
+        jobcenter.join(options.address, PROGRAM, options.folder / options.key)
+    elif command == "example":
+        from reduze.app.cli.examples import example
+
+        if arguments := example(options):
+            _command(*parse(arguments))
+    else:
+        _run(command, options)
+
+
+def _settings(given: dict[str, Any]) -> Settings:
+    switches = [not given[f"no_{name}"] for name in ("sector_relations", "sector_symmetries", "crossings")]
+    return Settings(
+        tuple(given["set"]),
+        given.get("method", "auto"),
+        read_memory(given["memory"]) if given.get("memory") else None,
+        Ordering.DOTS if given["prefer_dots"] else Ordering.NUMERATORS,
+        NO_SYMMETRIES if given["no_symmetries"] else None if all(switches) else MapOptions(*switches),
+    )
+
+
+def _run(command: str, options: Namespace) -> None:
+    given = vars(options)
+    folder = Folder(options.folder, _settings(given))
+    if command == "report":
+        options.output = options.output or "report.html"
+    with ExitStack() as stack:
+        shown = None
+        if command != "run" and given.get("output") in (None, "-") and jobcenter.is_first_process():
+            shown = _scratch(stack, folder.path) / "output"
+            given |= {"output": str(shown), "format": given.get("format") or "mma"}
+        display = stack.enter_context(Display(options.quiet or not jobcenter.is_first_process(), shown))
+
+        def jobs() -> list[Job]:
+            if command == "run":
+                from reduze.app.jobs.job_file import plan
+
+                return plan(folder.file(_input(folder, options.jobfile)), folder, display.say)
+            name, values = _job(command, given, lambda name: name and _input(folder, name))
+            return [job_type(name).job(folder, command, **values)]
+
+        listen = given.get("listen")
+        try:
+            first = jobcenter.run(
+                jobs,
+                PROGRAM,
+                folder.path,
+                processes=options.processes,
+                observer=display.hear,
+                listen=listen,
+                key_file=(folder.path / options.key).resolve() if listen else None,
+            )
+        finally:
+            if command not in ("check", "report"):
+                display.timeline.save(folder.path)
+        if first:
+            display.summarise()
+        if shown:
+            with shown.open("rb") as file:
+                shutil.copyfileobj(file, sys.stdout.buffer)
+            sys.stdout.flush()
+
+
+def _scratch(stack: ExitStack, folder: Path) -> Path:
+    """A folder for what goes to standard output. The project's is one that all ranks can see."""
+    import tempfile
+
+    parent = folder.resolve() if os.access(folder, os.W_OK) and folder.is_dir() else None
+    return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".output-", dir=parent)))
+
+
+def _input(folder: Folder, name: str) -> str:
+    """A file that the project lacks may be one that the shell completed."""
+    return str(Path(name).resolve()) if not folder.file(name).exists() and Path(name).exists() else name
+
+
+def _selection(given: dict[str, Any], suffix: str = "") -> dict[str, list[str]]:
+    keys = {"names": "names", "with_fields": "with", "without_fields": "without"}
+    return {key: given[flag + suffix] for key, flag in keys.items() if given[flag + suffix]}
+
+
+def _job(command: str, given: dict[str, Any], path: Callable[[Any], Any]) -> tuple[str, dict[str, Any]]:
+    """The type and the options of a command's job."""
+    output = {"output_file": given["output"]}
+    solving = output | {"output_format": given.get("format"), "preferred_masters_file": path(given.get("masters"))}
+    match command:
+        case "reduce":
+            files = {"input_file": path(given["targets"]), "system_file": given["write_system"]}
+            return "reduce_integrals", solving | files
+        case "sectors":
+            return "print_sector_info", output | {"graph_folder": given["graphs"]}
+        case "masters":
+            return "print_masters", output | {"factorizing": given["factorizing"]}
+        case "diffeq":
+            rules = given["change"] and [rule.partition("=")[::2] for rule in given["change"]]
+            form = {"matrices": given["matrices"], "epsilon": given["epsilon"], "reparametrization_rules": rules}
+            return "compute_differential_equations", solving | form
+        case "match":
+            return "find_diagram_shifts", output | _selection(given) | {
+                "qgraf_file": path(given["diagrams"]),
+                "model_file": path(given["model"]),
+                "new_families": given["new_families"],
+                "graph_folder": given["graphs"],
+            }
+        case "interfere":
+            return "compute_diagram_interferences", solving | {
+                "first_file": path(given["first"]),
+                "second_file": path(given["second"]),
+                "first_selection": _selection(given, "_a"),
+                "second_selection": _selection(given),
+                "model_file": path(given["model"]),
+                "rules": given["rules"] if given["rules"] in ("qed", "qcd") else path(given["rules"]),
+                "gauge": given["gauge"],
+                "polarizations": given["polarizations"],
+                "reduce": not given["unreduced"],
+            }
+        case "check":
+            return "check project", output | {"files_to_check": list(map(path, given["files"]))}
+    return "write report", output

@@ -1,0 +1,127 @@
+"""The commands and their options. The reference in the manual is made from these texts."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from reduze.app.formats.spellings import FORMATS
+from reduze.ibpgen import InputError, unknown
+
+COMMANDS = {
+    "run": "run a job file of Reduze or Kira; the word run may be left out",
+    "reduce": "reduce a list of integrals to masters",
+    "sectors": "show the zero, mapped and unique sectors",
+    "masters": "list the masters by sector",
+    "diffeq": "derive the differential equations of the masters",
+    "match": "match QGRAF diagrams to sectors",
+    "interfere": "compute the sum over spins and colours of A* × B, in masters",
+    "example": "list the shipped projects, or copy and run one",
+    "check": "validate a project without solving, and estimate the work",
+    "report": "write an HTML page about the project",
+    "worker": "work for a run that listens on the network",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(message, remedy=f"see {self.prog} -h")
+
+
+def _count(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and 0 < int(text[:6]) <= 4096):
+        raise argparse.ArgumentTypeError("expected a number from 1 to 4096")
+    return int(text)
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def parser_for(command: str) -> argparse.ArgumentParser:
+    parser = _Parser(prog=f"reduze {command}", description=COMMANDS[command], allow_abbrev=False)
+    add: Any = parser.add_argument
+    if command == "run":
+        add("jobfile", metavar="JOBFILE", help="see reduze -h jobs")
+    elif command == "reduce":
+        add("targets", metavar="TARGETS", help="a list of integrals")
+        add("--write-system", metavar="FILE", help="also write the selected equations, for Kira or Ratracer")
+    elif command == "sectors":
+        add("--graphs", metavar="FOLDER", help="write a Graphviz file for each unique physical sector")
+    elif command == "masters":
+        add("--factorizing", action="store_true", help="choose them so that denominators separate d from the kinematics")
+    elif command == "diffeq":
+        add("--matrices", action="store_true", help="write the basis and a matrix for each variable")
+        add("--epsilon", metavar="NAME", nargs="?", const="eps", help="write d as 4 - 2 NAME (default: eps)")
+        add("--change", metavar="X=F", action="append", help="change of variables, such as t=-x; may be repeated")
+    elif command == "match":
+        add("diagrams", metavar="DIAGRAMS", help="QGRAF's output, in the YAML, array or sum style")
+        add("--new-families", action="store_true", help="build families for the unmatched diagrams")
+        add("--graphs", metavar="FOLDER", help="write a Graphviz file for each diagram")
+    elif command == "interfere":
+        add("first", metavar="A", help="diagrams, which are conjugated, or a projector")
+        add("second", metavar="B", help="diagrams")
+        add("--rules", metavar="RULES", help="qed, qcd or a file (default: config/feynmanrules.yaml)")
+        add("--gauge", metavar="XI", help="a number or a symbol (default: 1, Feynman gauge)")
+        add("--polarizations", choices=("physical", "covariant"), help="the sum for gluons; covariant is -g")
+        add("--unreduced", action="store_true", help="leave the integrals unreduced")
+    elif command == "example":
+        add("name", metavar="NAME", nargs="?", help="it is copied to a folder of this name")
+        add("--copy", action="store_true", help="only copy it")
+    elif command == "check":
+        add("files", metavar="FILE", nargs="*", help="job files and lists of integrals (default: job*.yaml, targets)")
+    elif command == "worker":
+        add("address", metavar="ADDRESS", help="what the run was given as --listen")
+    if command in ("match", "interfere"):
+        add("--model", metavar="FILE", help="QGRAF's model, for the array and sum styles (default: as in the header)")
+        for suffix, which in [("", "B"), ("-a", "A")] if command == "interfere" else [("", "the file")]:
+            lists: dict[str, Any] = {"type": _names, "action": "extend"}
+            add(f"--names{suffix}", metavar="1,2", help=f"only these diagrams of {which}", **lists)
+            add(f"--with{suffix}", metavar="FIELDS", help="only those with propagators of all these fields", **lists)
+            add(f"--without{suffix}", metavar="FIELDS", help="only those with no propagator of these fields", **lists)
+    _add_shared(add, command)
+    return parser
+
+
+def _add_shared(add: Any, command: str) -> None:
+    solving = command in ("reduce", "diffeq", "interfere")
+    if solving or command in ("sectors", "masters", "match", "report"):
+        default = "report.html" if command == "report" else "standard output"
+        add("-o", "--output", metavar="FILE", help=f"the result (default: {default})")
+    if solving:
+        add("--format", choices=list(FORMATS), help="by default from the extension")
+        add("--masters", metavar="FILE", help="preferred masters: integrals or named combinations")
+    if solving or command in ("run", "example"):
+        add("--method", choices=("auto", "modular", "exact"), default="auto", help="the solver")
+        add("--memory", metavar="SIZE", help="what all processes together may take, such as 4G")
+        add("--listen", metavar="ADDRESS", help="let workers join at tcp://HOST:PORT")
+    if solving or command in ("run", "example", "worker"):
+        add("--key", metavar="FILE", default="worker.key", help="the secret for --listen (default: worker.key)")
+    if command not in ("example", "worker"):
+        add("--set", metavar="X=N", action="append", default=[], help="a number for an invariant or d; may be repeated")
+        add("--no-symmetries", action="store_true", help="no sector relations, symmetries or crossings")
+        for name in ("sector-relations", "sector-symmetries", "crossings"):
+            add(f"--no-{name}", action="store_true", help=f"search for no {name.replace('-', ' ')}")
+        add("--prefer-dots", action="store_true", help="masters get dots instead of numerators")
+    add("-C", dest="folder", metavar="DIR", type=Path, default=Path(), help="the project; paths are relative to it")
+    add("-j", dest="processes", metavar="N", type=_count, help="processes (default: the cores that we may use)")
+    add("-q", "--quiet", action="store_true", help="show only warnings and errors")
+
+
+def parse(arguments: Sequence[str]) -> tuple[str, argparse.Namespace]:
+    """-C and -j may stand before the command too."""
+    first = 0
+    while first < len(arguments) and arguments[first].startswith(("-C", "-j", "-q")):
+        first += 2 if arguments[first] in ("-C", "-j") else 1
+    command, rest = "run", list(arguments)
+    if first < len(arguments) and arguments[first] in COMMANDS:
+        command = rest.pop(first)
+    options, extra = parser_for(command).parse_known_args(rest)
+    if command == "run" and options.jobfile.isalpha() and not (options.folder / options.jobfile).exists():
+        raise unknown("command or job file", options.jobfile, COMMANDS)
+    if extra:
+        flags = [word.strip("[],") for word in parser_for(command).format_usage().split() if word.startswith("[-")]
+        if extra[0].startswith("-"):
+            raise unknown("option", extra[0], flags)
+        raise InputError(f"unexpected argument {extra[0]!r}", remedy=f"see reduze {command} -h")
+    return command, options
