@@ -13,6 +13,8 @@ from reduze.sparsesolve import RationalFunction
 # An integral, or the name of a combination.
 Term = Integral | str
 Terms = dict[Term, RationalFunction]
+# Stands for the integral in a term that has none.
+ONE = "1"
 
 
 class Combination(NamedTuple):

@@ -1,11 +1,11 @@
 """A project folder: its configuration and its stored sector map."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import fields
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from flint import fmpq
 
@@ -14,6 +14,8 @@ from reduze.ibpgen import Configuration, InputError, MapOptions, Node, SectorMap
 
 SETUP_FILE = "sectormappings/setup.yaml"
 MAP_VERSION = 1
+
+T = TypeVar("T")
 
 
 def changes(stored: dict[str, str], current: dict[str, str]) -> str:
@@ -28,9 +30,18 @@ class Folder:
         self.path, self.settings = path, settings
         self._stored_map: dict[str, Any] = {}
         self.notices: list[str] = []
+        self._remembered: dict[Hashable, Any] = {}
 
     def file(self, name: str) -> Path:
         return self.path / name
+
+    def remembered(self, key: Hashable, make: Callable[[], T], source: Path | None = None) -> T:
+        """What many small jobs of one process share, for as long as its source file stays the same."""
+        key = key, source, source.stat().st_mtime_ns if source and source.exists() else None
+        if key not in self._remembered:
+            self._remembered[key] = make()
+        found: T = self._remembered[key]
+        return found
 
     @cached_property
     def _dimension_name(self) -> str:

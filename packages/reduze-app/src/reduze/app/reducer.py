@@ -30,6 +30,19 @@ class Basis:
 _DEFAULT = Basis()
 
 
+def at_dimension(table: Table, dimension: fmpq | None) -> Table:
+    """With a number for d, if one is given."""
+    name = table.configuration.kinematics.dimension
+    if dimension is None or name not in table.ring.names():
+        return table
+    ring = ring_of(other for other in table.ring.names() if other != name)
+    try:
+        return table.mapped(Substitution(ring, {name: RationalFunction.of(ring, dimension)}))
+    except ZeroDivisionError:
+        cause = f"a coefficient has a pole at {name} = {dimension}"
+        raise InputError(cause, remedy=f"leave {name} symbolic, or choose other masters") from None
+
+
 @dataclass(frozen=True, eq=False)
 class Reducer:
     """`dimension` is a number for d."""
@@ -65,7 +78,7 @@ class Reducer:
         wanted = list(dict.fromkeys(targets))
         families = {integral.family for integral in (*wanted, *basis.integrals)}
         if any(self.configuration.split(name)[1] for name in families):
-            table = self._at_dimension(replace(self, dimension=None)._with_shifts(wanted, basis, above))
+            table = at_dimension(replace(self, dimension=None)._with_shifts(wanted, basis, above), self.dimension)
         elif any(uncrossed(self.configuration, name) for name in {target.family for target in wanted}):
             table = self._with_crossings(wanted, basis, above)
         else:
@@ -77,7 +90,7 @@ class Reducer:
     ) -> Table:
         """A row for each combination, in their order. Their coefficients may hold further symbols."""
         table = self.reduce(integrals_in(term for entry in sums for term in entry.terms), basis, above)
-        return self._at_dimension(Table.of(self.configuration, table.insert(sums)))
+        return at_dimension(Table.of(self.configuration, table.insert(sums)), self.dimension)
 
     def solve_sums(self, sums: Sequence[Combination], basis: Basis, above: Sequence[Sector] = ()) -> Table:
         """Like `insert`, and much faster if the sums are simpler than their parts. No further symbols."""
@@ -116,18 +129,7 @@ class Reducer:
         if self.dimension is not None:
             name = self.configuration.kinematics.dimension
             system = system.at({name: RationalFunction.of(ring_of(), self.dimension)}) or system
-        return self._at_dimension(system.solve(targets, self.services))
-
-    def _at_dimension(self, table: Table) -> Table:
-        name = self.configuration.kinematics.dimension
-        if self.dimension is None or name not in table.ring.names():
-            return table
-        ring = ring_of(other for other in table.ring.names() if other != name)
-        try:
-            return table.mapped(Substitution(ring, {name: RationalFunction.of(ring, self.dimension)}))
-        except ZeroDivisionError:
-            cause = f"a coefficient has a pole at {name} = {self.dimension}"
-            raise InputError(cause, remedy=f"leave {name} symbolic, or choose other masters") from None
+        return at_dimension(system.solve(targets, self.services), self.dimension)
 
     def _with_crossings(self, targets: Sequence[Integral], basis: Basis, above: Sequence[Sector]) -> Table:
         """Solve for the uncrossed integrals, substitute, and then identify the crossed masters."""

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from pathlib import PurePath
 
-from reduze.app.combinations import Term
+from reduze.app.combinations import ONE, Term
 from reduze.app.formats.lists import INTEGRAL, matched_integral
 from reduze.ibpgen import InputError, Integral
 from reduze.sparsesolve import Spelling
@@ -49,7 +49,7 @@ class Format:
         """A name is written as a symbol or a call if it is one, and is quoted otherwise."""
         if isinstance(term, Integral):
             return self.integral(term)
-        if re.fullmatch(r"[A-Za-z][A-Za-z0-9]*", term):
+        if term == ONE or re.fullmatch(r"[A-Za-z][A-Za-z0-9]*", term):
             return term
         if call := re.fullmatch(r"([A-Za-z]\w*)\[(INT\[.*\]|\w+)((?:,\w+)*)\]", term, re.ASCII):
             inner = INTEGRAL.fullmatch(call[2])

@@ -1,10 +1,11 @@
 """Writes tables, a portion at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
+from reduze.app.combinations import ONE
 from reduze.app.engine import IntegralSystem, Services
-from reduze.app.formats.spellings import NATIVE_FORMAT, Format
+from reduze.app.formats.spellings import MATHEMATICA, NATIVE_FORMAT, Format
 from reduze.app.table import Table
 from reduze.ibpgen import Integral
 
@@ -19,14 +20,7 @@ def write_table(
         )
     restore = not (unit_scale and table.configuration.kinematics.unit_symbol)
     table = table if restore else table.at_unit_scale()
-    names = [
-        *table.ring.names(),
-        *(term for term in table.basis if isinstance(term, str) and term.isidentifier()),
-    ]
-    if "INT" not in spelling.label(Integral("f", (1,))) or spelling.language == "FORM":
-        names += sorted({term.family for term in table.basis if isinstance(term, Integral)})
-    for name in filter(spelling.reserved.fullmatch, names):
-        services.notice(f"warning: the name {name} means something else in {spelling.language}; rename it")
+    _warn_of_names(table, spelling, services.notice)
     file.write(spelling.opening.encode())
     separator = ""
     for rules in _portions(table, spelling, services, restore):
@@ -35,6 +29,27 @@ def write_table(
             file.write(spelling.between.join(rules).encode())
             separator = spelling.between
     file.write((spelling.closing if separator else spelling.closing.removeprefix("\n")).encode())
+
+
+def _warn_of_names(table: Table, spelling: Format, notice: Callable[[str], None]) -> None:
+    # An I that is no invariant is the imaginary unit of an interference.
+    names = [name for name in table.ring.names() if name != "I" or name in table.configuration.kinematics.invariants]
+    names += [term for term in table.basis if isinstance(term, str) and term.isidentifier()]
+    if "INT" not in spelling.label(Integral("f", (1,))) or spelling.language == "FORM":
+        names += sorted({term.family for term in table.basis if isinstance(term, Integral)})
+    for name in filter(spelling.reserved.fullmatch, names):
+        notice(f"warning: the name {name} means something else in {spelling.language}; rename it")
+
+
+def write_sum(file: BinaryIO, table: Table, spelling: Format, notice: Callable[[str], None]) -> None:
+    """A table of one combination. In Mathematica it is a bare expression."""
+    if spelling is not MATHEMATICA:
+        write_table(file, table, spelling, Services(notice=notice))
+        return
+    _warn_of_names(table, spelling, notice)
+    terms = zip((table.basis[k] for k in table.columns), table.texts(0, 1, spelling.spelling), strict=True)
+    lines = [f"  ({value})" if term == ONE else f"  {spelling.label(term)} *\n      ({value})" for term, value in terms]
+    file.write((" +\n".join(lines) or "0").encode() + b"\n")
 
 
 def _portions(table: Table, spelling: Format, services: Services, restore: bool) -> Iterator[list[str]]:

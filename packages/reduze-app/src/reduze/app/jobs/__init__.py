@@ -17,6 +17,8 @@ _TYPES = {
     "insert_reductions": "reduce:InsertReductions",
     "export": "export:Export",
     "compute_differential_equations": "diffeq:DifferentialEquations",
+    "find_diagram_shifts": "matching:FindDiagramShifts",
+    "compute_diagram_interferences": "interferences:Interferences",
     "print_masters": "info:PrintMasters",
     "print_sector_info": "info:PrintSectors",
     "print_reduction_info_sectors": "info:SectorReductionInfo",
@@ -36,6 +38,8 @@ _TYPES = {
 _INTERNAL = {
     "reduce sector": "sectors:ReduceSector",
     "reduce selection": "kira:ReduceSelection",
+    "interfere pair": "interferences:Pair",
+    "sum pairs": "interferences:Total",
     "check project": "check:Check",
     "write report": "report:Report",
 }

@@ -1,5 +1,6 @@
 """Jobs that reduce what a file holds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -25,7 +26,7 @@ def load_basis(workspace: Workspace, name: str | None, strict: bool) -> Basis:
     return Basis(read_basis(workspace.folder.file(name), workspace.configuration) if name else (), strict)
 
 
-def some(terms: list[Term]) -> str:
+def some(terms: Sequence[Term]) -> str:
     return ", ".join(map(str, terms[:_LISTED])) + f" and {len(terms) - _LISTED} more" * (len(terms) > _LISTED)
 
 

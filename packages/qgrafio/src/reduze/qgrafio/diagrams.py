@@ -1,0 +1,95 @@
+"""Diagrams, in QGRAF's conventions."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from flint import fmpq, fmpq_mpoly
+
+from reduze.feyngraph import Graph
+from reduze.ibpgen import InputError, Kinematics, spell_momentum, unknown
+
+Vector = tuple[int | fmpq, ...]
+
+
+class Field(NamedTuple):
+    """One end of a line. Legs have the numbers -1, -3, ... if they come in, and -2, -4, ... if they go out.
+
+    `mass` is None where the kinematics has only its square.
+    """
+
+    name: str
+    number: int
+    anticommuting: bool
+    momentum: Vector
+    mass: fmpq_mpoly | None
+    squared_mass: fmpq_mpoly
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    """A propagator is the particle and its conjugate. At a vertex all momenta flow in.
+
+    `legs` carry their physical momenta, incoming ones first. `factor` is the signed symmetry factor.
+    """
+
+    name: str
+    kinematics: Kinematics
+    loop_momenta: tuple[str, ...]
+    legs: tuple[Field, ...]
+    propagators: tuple[tuple[Field, Field], ...]
+    vertices: tuple[tuple[Field, ...], ...]
+    factor: fmpq
+    path: Path
+    line: int | None
+
+    @property
+    def loops(self) -> int:
+        return len(self.loop_momenta)
+
+    def error(self, cause: str, remedy: str = "") -> InputError:
+        return InputError(f"diagram {self.name}: {cause}", path=self.path, line=self.line, remedy=remedy)
+
+    def spell(self, momentum: Vector) -> str:
+        return spell_momentum(momentum, self.loop_momenta + self.kinematics.independent)
+
+    def check_legs(self, other: "Diagram") -> None:
+        """Raise InputError unless both belong to one process."""
+        ours, theirs = (
+            ", ".join(f"{'in' if x.number % 2 else 'out'} {x.name}({diagram.spell(x.momentum)})" for x in diagram.legs)
+            for diagram in (self, other)
+        )
+        if ours != theirs:
+            cause = f"its legs are {ours}, but diagram {other.name} of {other.path} has {theirs}"
+            raise self.error(cause, "use two files of one process")
+
+    def graph(self) -> Graph:
+        """With each line's field and momentum as its colour."""
+        places = {field.number: place for place, vertex in enumerate(self.vertices) for field in vertex}
+        return Graph(
+            ((places[b.number], places[a.number], f"{a.name}({self.spell(a.momentum)})") for a, b in self.propagators),
+            ((places[leg.number], f"{leg.name}({self.spell(leg.momentum)})") for leg in self.legs),
+        )
+
+
+def select(
+    diagrams: Sequence[Diagram],
+    names: Collection[str] = (),
+    with_fields: Collection[str] = (),
+    without_fields: Collection[str] = (),
+) -> list[Diagram]:
+    """Those with these names, if any are given, that have propagators of all of some fields and none of others."""
+    fields = [{field.name for pair in diagram.propagators for field in pair} for diagram in diagrams]
+    known = {field.name for diagram in diagrams for vertex in diagram.vertices for field in vertex}
+    for what, given, valid in (
+        ("diagram", names, [diagram.name for diagram in diagrams]),
+        ("field", [*with_fields, *without_fields], sorted(known)),
+    ):
+        if missing := [name for name in given if name not in valid]:
+            raise unknown(what, missing[0], valid).at(diagrams[0].path if diagrams else None)
+    return [
+        diagram
+        for diagram, own in zip(diagrams, fields, strict=True)
+        if (not names or diagram.name in names) and own.issuperset(with_fields) and own.isdisjoint(without_fields)
+    ]
