@@ -22,7 +22,11 @@ def children(count: int, arguments: Sequence[str], lock: int) -> Iterator[None]:
     try:
         for _ in range(count):
             command = [sys.executable, "-P", "-c", _CODE, *arguments]
-            started.append(subprocess.Popen(command, stdin=subprocess.DEVNULL, env=environment, pass_fds=[lock], process_group=0))
+            started.append(
+                subprocess.Popen(
+                    command, stdin=subprocess.DEVNULL, env=environment, pass_fds=[lock], process_group=0
+                )
+            )
         yield
     finally:
         # By now each has left, or has had its time, or has not yet joined.

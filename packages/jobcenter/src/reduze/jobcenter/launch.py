@@ -20,7 +20,11 @@ from reduze.jobcenter.transports import Transport
 from reduze.jobcenter.transports.in_process import InProcess
 
 # Sizes and ranks, as MPICH, Open MPI and Slurm's srun set them.
-_LAUNCHERS = (("PMI_SIZE", "PMI_RANK"), ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"), ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"))
+_LAUNCHERS = (
+    ("PMI_SIZE", "PMI_RANK"),
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
 # Seconds before further processes are worth their start, and seconds that they get to save their state.
 _SMALL_RUN, _PATIENCE = 0.3, 5.0
 # The office must not wait long for the interpreter while the main thread computes.
@@ -74,7 +78,14 @@ def run(
                 raise QueueError("workers cannot join a run under MPI; start more ranks instead")
             lock = stack.enter_context(locked(folder))
             hear = observer or (lambda event: None)
-            center = Center(jobs(), folder.resolve(), max(count, 2 * bool(listen)), office.send, hear, lambda: time.monotonic() - start)
+            center = Center(
+                jobs(),
+                folder.resolve(),
+                max(count, 2 * bool(listen)),
+                office.send,
+                hear,
+                lambda: time.monotonic() - start,
+            )
         except BaseException:
             for rank in range(1, size):
                 transport.send(str(rank), messages.Stop())
@@ -83,7 +94,9 @@ def run(
         center.clients.update(map(str, range(1, size)))
         if isinstance(transport, InProcess) and threads:
             for _ in range(count - 1):
-                thread = threading.Thread(target=serve, args=(Office(transport.sibling()), program), daemon=True)
+                thread = threading.Thread(
+                    target=serve, args=(Office(transport.sibling()), program), daemon=True
+                )
                 thread.start()
                 stack.callback(thread.join, _PATIENCE)
         elif size <= 1 and (count > 1 or listen):
@@ -102,7 +115,13 @@ def _cores() -> int:
 
 
 def _add_processes(
-    office: Office, stack: ExitStack, program: str, count: int, lock: int, listen: str | None, key_file: Path | None
+    office: Office,
+    stack: ExitStack,
+    program: str,
+    count: int,
+    lock: int,
+    listen: str | None,
+    key_file: Path | None,
 ) -> None:
     due, late = time.monotonic() + _SMALL_RUN, stack.enter_context(ExitStack())
 
@@ -112,7 +131,9 @@ def _add_processes(
 
         office.on_tick = lambda: None
         office.transport = transport = late.enter_context(ZeroMq.center(listen, key_file))
-        late.enter_context(children(count, [transport.endpoint, program, str(key_file if listen else "")], lock))
+        late.enter_context(
+            children(count, [transport.endpoint, program, str(key_file if listen else "")], lock)
+        )
 
     def start_if_useful() -> None:
         if office.center and office.center.wants_clients and time.monotonic() > due:

@@ -133,7 +133,11 @@ def encode(message: Message) -> tuple[bytes, bytes]:
     """A head and a body. The body travels as it is, so its size has no limit."""
     from msgspec import msgpack
 
-    head, body = (message._replace(data=b""), message.data) if isinstance(message, Setup | Task | Result) else (message, b"")
+    head, body = (
+        (message._replace(data=b""), message.data)
+        if isinstance(message, Setup | Task | Result)
+        else (message, b"")
+    )
     return bytes([_KINDS.index(type(message))]) + msgpack.encode(head), body
 
 

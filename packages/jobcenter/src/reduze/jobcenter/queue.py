@@ -86,7 +86,9 @@ class Queue:
                 elif not Path(path).exists():
                     maker = first.get(path) or self._makers.get(path)
                     if maker is None or maker is entry or maker in ancestors:
-                        raise QueueError(f"{name}: job {job.name} needs this file, but it is missing and no job makes it")
+                        raise QueueError(
+                            f"{name}: job {job.name} needs this file, but it is missing and no job makes it"
+                        )
                     needs.add(maker)
                     continue
                 readers.setdefault(path, []).append(entry)

@@ -124,7 +124,9 @@ class Program:
 
     def run(self) -> tuple[fmpq_mpoly, fmpq_mpoly, dict[Hashable, int]] | None:
         """The numerator, its denominator, and the powers of the keyed denominators. None if a root is left."""
-        text = re.sub(r"[\s\\]", "", _run_form(self._source())).replace("i_", self.text(self.symbol("I."))[1:-1])
+        text = re.sub(r"[\s\\]", "", _run_form(self._source())).replace(
+            "i_", self.text(self.symbol("I."))[1:-1]
+        )
         if "z" in text:
             return None
         if re.search(r"[^-+*/^\dxy]", text):
@@ -133,7 +135,10 @@ class Program:
         numerator, denominator, powers = fmpq_mpoly(text, wider), self.ring.constant(1), {}
         own = wider.gens()[: self.ring.nvars()]
         for key, k in self._inverses.items():
-            value, power = self.denominators[k].compose(*own, ctx=wider), max(int(numerator.degrees()[len(own) + k]), 0)
+            value, power = (
+                self.denominators[k].compose(*own, ctx=wider),
+                max(int(numerator.degrees()[len(own) + k]), 0),
+            )
             total = wider.constant(0)
             for _ in range(power + 1):
                 numerator, lowest = divmod(numerator, wider.gen(len(own) + k))
@@ -152,7 +157,16 @@ def _run_form(source: str) -> str:
 
     with tempfile.TemporaryDirectory(prefix="form-") as folder:
         Path(folder, "program.frm").write_text(source)
-        done = subprocess.run([*form_command, "-q", "program.frm"], cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace")
+        done = subprocess.run(
+            [*form_command, "-q", "program.frm"],
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+        )
         if done.returncode:
-            raise FormError(f"FORM ended with status {done.returncode}: {(done.stdout + done.stderr).strip()[-500:]}")
+            raise FormError(
+                f"FORM ended with status {done.returncode}: {(done.stdout + done.stderr).strip()[-500:]}"
+            )
         return Path(folder, "result").read_text()

@@ -14,7 +14,9 @@ Powers = tuple[int, ...]
 def loop_names(kinematics: Kinematics, count: int) -> tuple[str, ...]:
     """k1, k2, ..., or others where the kinematics has such names."""
     prefix = "k"
-    while any(name.rstrip("0123456789") == prefix for name in (*kinematics.momenta, *kinematics.mass_dimensions)):
+    while any(
+        name.rstrip("0123456789") == prefix for name in (*kinematics.momenta, *kinematics.mass_dimensions)
+    ):
         prefix += "k"
     return tuple(f"{prefix}{k + 1}" for k in range(count))
 
@@ -41,11 +43,15 @@ class Lines:
                 momentum = _widened(field.momentum, len(kinematics.independent), diagram.loops * side, loops)
                 if any(momentum[:loops]):
                     momentum = max(momentum, tuple(-x for x in momentum))
-                    places[side, position] = numbers.setdefault((momentum, str(field.squared_mass)), len(numbers))
+                    places[side, position] = numbers.setdefault(
+                        (momentum, str(field.squared_mass)), len(numbers)
+                    )
                     if len(numbers) > len(propagators):
                         marks |= side << len(propagators)
                         propagators.append(Propagator.squared(kinematics, momentum, field.squared_mass))
-        family = Family("diagram", kinematics, loop_names(kinematics, loops), tuple(propagators), conjugated=marks)
+        family = Family(
+            "diagram", kinematics, loop_names(kinematics, loops), tuple(propagators), conjugated=marks
+        )
         return Lines(family, places, diagram.loops)
 
     def momentum(self, momentum: Vector, conjugated: bool) -> Vector:
@@ -67,24 +73,33 @@ def _widened(momentum: Vector, legs: int, first: int, loops: int) -> Vector:
 def partial_fractions(family: Family, powers: Powers) -> Iterator[tuple[Powers, fmpq_mpoly, fmpq_mpoly]]:
     """Powers of independent lines, each with the numerator and the denominator of its coefficient."""
     one = family.kinematics.ring.constant(1)
-    rows = [[p.loop_terms[x].leading_coefficient() if x in p.loop_terms else 0 for p in family.propagators] for x in family.pairs]
+    rows = [
+        [p.loop_terms[x].leading_coefficient() if x in p.loop_terms else 0 for p in family.propagators]
+        for x in family.pairs
+    ]
     waiting = {powers: (one, one)}
     while waiting:
         # Each step lowers the power of an earlier line, so the largest term gets no further share.
         current = max(waiting)
         above, below = waiting.pop(current)
         lines = [line for line, power in enumerate(current) if power]
-        reduced, rank = fmpq_mat([[row[line] for line in lines] for row in rows]).rref() if lines else (fmpq_mat(0, 0), 0)
+        reduced, rank = (
+            fmpq_mat([[row[line] for line in lines] for row in rows]).rref() if lines else (fmpq_mat(0, 0), 0)
+        )
         if rank == len(lines):
             yield current, above, below
             continue
         # The first dependent line is the weighted sum of those before it, plus a constant.
         k = next(k for k in range(len(lines)) if k >= rank or not reduced[k, k])
         last, weights = lines[k], {lines[i]: reduced[i, k] for i in range(k) if reduced[i, k]}
-        constant = family.propagators[last].rest - sum((family.propagators[i].rest * w for i, w in weights.items()), one * 0)
+        constant = family.propagators[last].rest - sum(
+            (family.propagators[i].rest * w for i, w in weights.items()), one * 0
+        )
         steps = [(i, -w) for i, w in weights.items()] + [(last, 1)] if constant else list(weights.items())
         for line, weight in steps:
-            moved = tuple(power - (i == line) + (i == last and not constant) for i, power in enumerate(current))
+            moved = tuple(
+                power - (i == line) + (i == last and not constant) for i, power in enumerate(current)
+            )
             a, b = waiting.get(moved, (one * 0, one))
             denominator = below * (constant or one)
             a, b = a * denominator + above * weight * b, b * denominator

@@ -8,7 +8,16 @@ from typing import NamedTuple
 from flint import fmpq_mat, fmpq_mpoly
 
 from reduze.feyngraph import Graph, Label, twist_label
-from reduze.ibpgen import Configuration, Family, Integral, Relation, Sector, SectorMap, match_lines, sector_graph
+from reduze.ibpgen import (
+    Configuration,
+    Family,
+    Integral,
+    Relation,
+    Sector,
+    SectorMap,
+    match_lines,
+    sector_graph,
+)
 from reduze.qgrafio.diagrams import Diagram
 from reduze.qgrafio.lines import Lines, Powers, partial_fractions
 from reduze.qgrafio.new_families import new_family, used_lines, widened
@@ -30,7 +39,10 @@ class Part(NamedTuple):
     def integral(self) -> Integral:
         assert self.relation is not None
         moved = dict(zip(self.relation.lines, self.powers, strict=True))
-        return Integral(self.relation.target.family, tuple(moved.get(i, 0) for i in range(self.relation.target_family.size)))
+        return Integral(
+            self.relation.target.family,
+            tuple(moved.get(i, 0) for i in range(self.relation.target_family.size)),
+        )
 
 
 class Match(NamedTuple):
@@ -61,7 +73,9 @@ class Matcher:
         self._given = len(configuration.families)
         legs = configuration.kinematics.closed_legs(0)
         # Where legs depend on each other, the momenta allow graphs with different labels.
-        self._generic = len(legs) < 2 or (len(legs[0]) > 0 and fmpq_mat([list(p) for p in legs]).rank() == len(legs) - 1)
+        self._generic = len(legs) < 2 or (
+            len(legs[0]) > 0 and fmpq_mat([list(p) for p in legs]).rank() == len(legs) - 1
+        )
         self._masses = [str(configuration.kinematics.dot(p, p)) for p in legs]
         self._shapes: dict[tuple[str, tuple[int, ...], int], dict[object, list[int]]] = {}
         self._labels: dict[object, Label | None] = {}
@@ -93,7 +107,9 @@ class Matcher:
                 families = {family.name: family for family in self.configuration.families}
                 merged = next(self._merged(lines, sector, self.configuration.families[before:]), None)
                 family = merged or new_family(self.configuration, lines, sector)
-                self.configuration = replace(self.configuration, families=tuple((families | {family.name: family}).values()))
+                self.configuration = replace(
+                    self.configuration, families=tuple((families | {family.name: family}).values())
+                )
         # A family's last propagators may have changed since a relation was found.
         self._found.clear()
         return list(self.configuration.families[before:])
@@ -111,11 +127,15 @@ class Matcher:
                         if wider := widened(self.configuration, relation, extra):
                             yield wider
 
-    def _fractions(self, lines: Family, powers: Powers) -> Iterator[tuple[Powers, int, fmpq_mpoly, fmpq_mpoly]]:
+    def _fractions(
+        self, lines: Family, powers: Powers
+    ) -> Iterator[tuple[Powers, int, fmpq_mpoly, fmpq_mpoly]]:
         for own, above, below in partial_fractions(lines, powers) if lines.loops else ():
             sector = sum(1 << line for line, power in enumerate(own) if power)
             if (key := _key(lines, sector)) not in self._scaleless:
-                self._scaleless[key] = SectorMap(Configuration(lines.kinematics, (lines,))).is_zero(Sector(lines.name, sector))
+                self._scaleless[key] = SectorMap(Configuration(lines.kinematics, (lines,))).is_zero(
+                    Sector(lines.name, sector)
+                )
             if not self._scaleless[key]:
                 yield own, sector, above, below
 
@@ -123,15 +143,21 @@ class Matcher:
         if (key := _key(family, sector)) not in self._labels:
             graph = sector_graph(family, sector) if self._generic else None
             legs = zip(graph.legs if graph else (), self._masses, strict=False)
-            self._labels[key] = graph and twist_label(Graph(graph.edges, [(leg.vertex, mass) for leg, mass in legs]))
+            self._labels[key] = graph and twist_label(
+                Graph(graph.edges, [(leg.vertex, mass) for leg, mass in legs])
+            )
         return self._labels[key]
 
     def _lookalikes(self, family: Family, tops: tuple[int, ...], chains: Chains) -> list[int]:
         if (key := (family.name, tops, len(chains))) not in self._shapes:
-            usable = ([line for line in Sector("", top).lines if family.propagators[line].momentum] for top in tops)
+            usable = (
+                [line for line in Sector("", top).lines if family.propagators[line].momentum] for top in tops
+            )
             table = self._shapes[key] = {}
             for lines in {subset for own in usable for subset in combinations(own, len(chains))}:
-                table.setdefault(tuple(sorted(_chains(family, lines).values())), []).append(sum(1 << i for i in lines))
+                table.setdefault(tuple(sorted(_chains(family, lines).values())), []).append(
+                    sum(1 << i for i in lines)
+                )
         return sorted(self._shapes[key].get(tuple(sorted(chains.values())), ()))
 
     def _relation(self, source: Family, sector: int) -> Relation | None:
@@ -141,13 +167,17 @@ class Matcher:
             rounds = [(family, family.tops) for family in families]
             rounds += [(f, ((1 << f.size) - 1,)) for f in families[: self._given] if f.top_level_sectors]
             chains = _chains(source, Sector("", sector).lines)
-            relations = (r for family, tops in rounds for r in self._search(source, sector, chains, family, tops))
+            relations = (
+                r for family, tops in rounds for r in self._search(source, sector, chains, family, tops)
+            )
             if (relation := next(relations, None)) is None:
                 return None
             self._found[key] = relation
         return self._found[key]
 
-    def _search(self, source: Family, sector: int, chains: Chains, family: Family, tops: tuple[int, ...]) -> Iterator[Relation]:
+    def _search(
+        self, source: Family, sector: int, chains: Chains, family: Family, tops: tuple[int, ...]
+    ) -> Iterator[Relation]:
         if family.loops != source.loops or family.cuts or not family.denominator.is_one():
             return
         label, crossings = self._label(source, sector), self.configuration.crossings
@@ -164,4 +194,6 @@ class Matcher:
 
 
 def _key(family: Family, sector: int) -> object:
-    return family.loops, *((i, family.propagators[i].momentum, family.colour(i)) for i in Sector("", sector).lines)
+    return family.loops, *(
+        (i, family.propagators[i].momentum, family.colour(i)) for i in Sector("", sector).lines
+    )

@@ -12,11 +12,17 @@ from reduze.ibpgen import Configuration, Family, Propagator, Relation, Sector, c
 def new_family(configuration: Configuration, lines: Family, sector: int) -> Family:
     """The sector's lines come first and make its top-level sector."""
     own, kinematics = Sector("", sector).lines, lines.kinematics
-    taken = {*(family.name for family in configuration.families), *kinematics.mass_dimensions, *kinematics.momenta}
+    taken = {
+        *(family.name for family in configuration.families),
+        *kinematics.mass_dimensions,
+        *kinematics.momenta,
+    }
     name = next(name for name in (f"F{k}" for k in count(1)) if name not in taken)
     propagators = tuple(lines.propagators[line] for line in own)
     marks = sum(1 << k for k, line in enumerate(own) if lines.conjugated >> line & 1)
-    return _completed(Family(name, kinematics, lines.loop_momenta, propagators, ((1 << len(own)) - 1,), conjugated=marks))
+    return _completed(
+        Family(name, kinematics, lines.loop_momenta, propagators, ((1 << len(own)) - 1,), conjugated=marks)
+    )
 
 
 def used_lines(family: Family) -> int:
@@ -33,14 +39,26 @@ def widened(configuration: Configuration, relation: Relation, extra: Sequence[in
     if crossing:
         axes = [tuple(int(i == j) for j in range(len(family.momenta))) for i in range(len(family.momenta))]
         shift *= fmpq_mat([list(crossing.apply(axis)) for axis in axes]).inv()
-    propagators, top, marks = list(family.propagators[: used_lines(family).bit_count()]), relation.target.id, family.conjugated
+    propagators, top, marks = (
+        list(family.propagators[: used_lines(family).bit_count()]),
+        relation.target.id,
+        family.conjugated,
+    )
     for line in extra:
         propagator = source.propagators[line]
         momentum = (fmpq_mat([list(propagator.momentum or ())]) * shift).entries()
         top, marks = top | 1 << len(propagators), marks | (source.conjugated >> line & 1) << len(propagators)
         assert propagator.mass is not None
-        propagators.append(Propagator.squared(family.kinematics, tuple(int(x) if x.q == 1 else x for x in momentum), propagator.mass))
-    wider = _completed(replace(family, propagators=tuple(propagators), top_level_sectors=(*family.tops, top), conjugated=marks))
+        propagators.append(
+            Propagator.squared(
+                family.kinematics, tuple(int(x) if x.q == 1 else x for x in momentum), propagator.mass
+            )
+        )
+    wider = _completed(
+        replace(
+            family, propagators=tuple(propagators), top_level_sectors=(*family.tops, top), conjugated=marks
+        )
+    )
     return wider if wider.size == family.size else None
 
 
@@ -64,7 +82,12 @@ def spell_families(families: Iterable[Family]) -> str:
             f"    top_level_sectors: {list(family.tops)}",
         ]
         if family.conjugated:
-            lines.append(f"    conjugated_propagators: {[line + 1 for line in Sector('', family.conjugated).lines]}")
+            lines.append(
+                f"    conjugated_propagators: {[line + 1 for line in Sector('', family.conjugated).lines]}"
+            )
         lines.append("    propagators:")
-        lines += [f'      - ["{spell_momentum(p.momentum or (), family.momenta)}", "{p.mass}"]' for p in family.propagators]
+        lines += [
+            f'      - ["{spell_momentum(p.momentum or (), family.momenta)}", "{p.mass}"]'
+            for p in family.propagators
+        ]
     return "".join(f"{line}\n" for line in lines)

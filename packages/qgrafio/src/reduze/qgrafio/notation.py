@@ -56,7 +56,9 @@ class Translator:
         for _, owner in value.free:
             if owner not in self.fields:
                 assert isinstance(owner, tuple)
-                raise InputError(f"the index {owner[1]} stands only once", remedy="sum over it, or name a field's index")
+                raise InputError(
+                    f"the index {owner[1]} stands only once", remedy="sum over it, or name a field's index"
+                )
         return value
 
     def _value(self, expression: Expression) -> Value:
@@ -75,12 +77,19 @@ class Translator:
             return self._call(text, parts)
         if kind == "power":
             return self._power(parts[0], int(number.p))
-        return self._sum(list(map(self._value, parts))) if kind == "sum" else self._product(map(self._value, parts))
+        return (
+            self._sum(list(map(self._value, parts)))
+            if kind == "sum"
+            else self._product(map(self._value, parts))
+        )
 
     def _sum(self, values: list[Value]) -> Value:
         values = [value for value in values if not value.is_zero] or values
         if len({value.free for value in values}) > 1:
-            raise InputError("the terms of a sum have different open indices", remedy="write units as gamma(s1, s2) or T(i1, i2)")
+            raise InputError(
+                "the terms of a sum have different open indices",
+                remedy="write units as gamma(s1, s2) or T(i1, i2)",
+            )
         if len(fractions := [value.fraction for value in values if value.fraction]) < len(values):
             return Value(f"({'+'.join(value.text for value in values)})", values[0].free)
         above, below = fractions[0]
@@ -99,7 +108,9 @@ class Translator:
         number = scalar(self.program, above, below)
         if number.is_zero or not others:
             return number
-        return self._contracted("*".join(x.text for x in (number, *others)), [i for x in others for i in x.free])
+        return self._contracted(
+            "*".join(x.text for x in (number, *others)), [i for x in others for i in x.free]
+        )
 
     def _contracted(self, text: str, indices: Iterable[Index]) -> Value:
         """A summed index gets a fresh name, so that it may be used again beside this factor."""
@@ -110,7 +121,11 @@ class Translator:
             if count == 2:
                 self._copies += 1
                 old, new = self._name(index), self._name((index[0], (self._dummies, self._copies)))
-                text = re.sub(rf"(?<=[(,]){old}(?=[,)])", new, text) if index[0] == "mu" else _renumbered(text, old, new)
+                text = (
+                    re.sub(rf"(?<=[(,]){old}(?=[,)])", new, text)
+                    if index[0] == "mu"
+                    else _renumbered(text, old, new)
+                )
         return Value(f"({text})", frozenset(index for index, count in counts.items() if count == 1))
 
     def _power(self, base: Expression, exponent: int) -> Value:
@@ -122,7 +137,10 @@ class Translator:
         if value.text in ("i_", "(-i_)"):
             return Value(f"(-{value.text})^{-exponent}")
         if not value.fraction or any(n > 0 for n in value.fraction[0].degrees()[len(self.program.symbols) :]):
-            raise InputError("only numbers, symbols and products of external momenta can divide", remedy="use den for a propagator")
+            raise InputError(
+                "only numbers, symbols and products of external momenta can divide",
+                remedy="use den for a propagator",
+            )
         if value.is_zero:
             raise InputError("a denominator vanishes in these kinematics")
         return scalar(self.program, value.fraction[1] ** -exponent, value.fraction[0] ** -exponent)
@@ -136,7 +154,9 @@ class Translator:
         if not (match := re.fullmatch(r"(mu|s|i|a)(\d{1,3})", expression.text)):
             return kind, (self._dummies, expression.text)
         if match[1] != kind or not 0 < int(match[2]) <= len(self.fields):
-            cause = f"{expression.text} is not the {KINDS[kind]} index of one of the {len(self.fields)} fields"
+            cause = (
+                f"{expression.text} is not the {KINDS[kind]} index of one of the {len(self.fields)} fields"
+            )
             raise InputError(cause, remedy=f"write {kind}1, {kind}2, ... here")
         return kind, self.fields[int(match[2]) - 1]
 
@@ -148,7 +168,9 @@ class Translator:
         if not terms or any(sum(powers) != 1 for powers in terms):
             raise InputError("expected a Lorentz index or a sum of momenta")
         vectors = list(self.momenta.values())
-        columns = zip(*([x * weight for x in vectors[powers.index(1)]] for powers, weight in terms.items()), strict=True)
+        columns = zip(
+            *([x * weight for x in vectors[powers.index(1)]] for powers, weight in terms.items()), strict=True
+        )
         return tuple(int(x.p) if (x := sum(column)).q == 1 else x for column in columns)
 
     def _slots(self, arguments: Sequence[Expression]) -> tuple[int, list[str], list[Index]]:
@@ -189,4 +211,6 @@ class Translator:
 
 def _renumbered(text: str, old: str, new: str) -> str:
     """Spinor and colour indices are numbers, so only the arguments of functions may change."""
-    return re.sub(r"(?<=[GTFD]\()[^()]*", lambda m: ",".join(new if x == old else x for x in m[0].split(",")), text)
+    return re.sub(
+        r"(?<=[GTFD]\()[^()]*", lambda m: ",".join(new if x == old else x for x in m[0].split(",")), text
+    )

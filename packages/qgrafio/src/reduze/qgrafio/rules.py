@@ -38,7 +38,9 @@ class Rules:
     covariant: bool = False
     colours: str = "Nc"
 
-    def changed(self, *, gauge: str | None = None, covariant: bool | None = None, colours: str | None = None) -> "Rules":
+    def changed(
+        self, *, gauge: str | None = None, covariant: bool | None = None, colours: str | None = None
+    ) -> "Rules":
         """With a number or symbol for the gauge parameter, with `covariant_sums`, or with another name for Nc."""
         return replace(
             self,
@@ -50,7 +52,10 @@ class Rules:
 
 def _check(expression: Expression) -> None:
     if expression.kind in ("symbol", "call") and _CHIRAL.fullmatch(expression.text):
-        raise InputError("γ5 and the Levi-Civita tensor are not supported in d dimensions", remedy="use a rule without them")
+        raise InputError(
+            "γ5 and the Levi-Civita tensor are not supported in d dimensions",
+            remedy="use a rule without them",
+        )
     if expression.kind == "call" and expression.text not in FUNCTIONS:
         raise unknown("function", expression.text, FUNCTIONS)
     for part in expression.parts:

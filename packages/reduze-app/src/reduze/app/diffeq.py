@@ -10,7 +10,16 @@ from itertools import combinations
 from flint import fmpz_mpoly, fmpz_mpoly_ctx, nmod_mat
 
 from reduze.app.algebra import Substitution, ring_of, symbols_of, total, variable
-from reduze.app.combinations import Combination, Term, alone, collect, full_ring, mass_dimension, named_dimensions, terms_of
+from reduze.app.combinations import (
+    Combination,
+    Term,
+    alone,
+    collect,
+    full_ring,
+    mass_dimension,
+    named_dimensions,
+    terms_of,
+)
 from reduze.app.engine import integrals_in
 from reduze.app.formats.spellings import MATHEMATICA
 from reduze.app.reducer import Basis, Reducer
@@ -37,7 +46,10 @@ class DifferentialEquations:
     def changed(self, ring: fmpz_mpoly_ctx, images: Mapping[str, RationalFunction]) -> DifferentialEquations:
         """In new variables, of which the old ones are these functions."""
         change, matrices = Substitution(ring, images), {}
-        old = {name: {place: change(value) for place, value in matrix.items()} for name, matrix in self.matrices.items()}
+        old = {
+            name: {place: change(value) for place, value in matrix.items()}
+            for name, matrix in self.matrices.items()
+        }
         for new in ring.names()[1:]:
             parts: dict[tuple[int, int], list[RationalFunction]] = {}
             for name, matrix in old.items():
@@ -51,13 +63,18 @@ class DifferentialEquations:
         dimension, *others = self.ring.names()
         ring = ring_of([name], others)
         change = Substitution(ring, {dimension: 4 - variable(ring, name) * 2})
-        matrices = {x: {place: change(value) for place, value in matrix.items()} for x, matrix in self.matrices.items()}
+        matrices = {
+            x: {place: change(value) for place, value in matrix.items()}
+            for x, matrix in self.matrices.items()
+        }
         return DifferentialEquations(ring, self.basis, matrices, True)
 
     @property
     def letters(self) -> list[fmpz_mpoly]:
         """The irreducible factors of the denominators that hold a kinematic variable."""
-        denominators = {str(x.denominator): x.denominator for matrix in self.matrices.values() for x in matrix.values()}
+        denominators = {
+            str(x.denominator): x.denominator for matrix in self.matrices.values() for x in matrix.values()
+        }
         factors = {str(f): f for denominator in denominators.values() for f, _ in denominator.factor()[1]}
         letters = (factor for factor in factors.values() if symbols_of(factor) - {self.ring.names()[0]})
         return sorted(letters, key=lambda factor: (factor.total_degree(), len(factor), str(factor)))
@@ -78,13 +95,18 @@ class DifferentialEquations:
             result = nmod_mat(len(self.basis), len(self.basis), _PRIME)
             for place, value in self.matrices[x].items():
                 above, below = value.numerator, value.denominator
-                top = at(above.derivative(by)) * at(below) - at(above) * at(below.derivative(by)) if by else at(above)
+                top = (
+                    at(above.derivative(by)) * at(below) - at(above) * at(below.derivative(by))
+                    if by
+                    else at(above)
+                )
                 result[place] = top * pow(at(below), -2 if by else -1, _PRIME) % _PRIME
             return result
 
         plain = {x: numbers(x) for x in self.matrices}
         return all(
-            numbers(x, y) + plain[x] * plain[y] == numbers(y, x) + plain[y] * plain[x] for x, y in combinations(plain, 2)
+            numbers(x, y) + plain[x] * plain[y] == numbers(y, x) + plain[y] * plain[x]
+            for x, y in combinations(plain, 2)
         )
 
 
@@ -116,7 +138,9 @@ class Differentiator:
         return Combination(derivative_name(entry.name, invariant), collect(pairs))
 
 
-def scaling(configuration: Configuration, master: Term, derivatives: Mapping[Term, Combination]) -> Combination:
+def scaling(
+    configuration: Configuration, master: Term, derivatives: Mapping[Term, Combination]
+) -> Combination:
     """The sum of x ∂/∂x over all invariants, each times its mass dimension."""
     kinematics = configuration.kinematics
     pairs = (
@@ -148,7 +172,9 @@ def derive(reducer: Reducer, basis: Basis) -> DifferentialEquations:
         added += new
     added.sort(key=lambda entry: reducer.key(entry.name))
     if added:
-        reducer.services.notice(f"the masters are incomplete; added: {', '.join(str(entry.name) for entry in added)}")
+        reducer.services.notice(
+            f"the masters are incomplete; added: {', '.join(str(entry.name) for entry in added)}"
+        )
     entries = added + entries
     places = {entry.name: place for place, entry in enumerate(entries)}
     matrices = {
@@ -164,11 +190,15 @@ def derive(reducer: Reducer, basis: Basis) -> DifferentialEquations:
     if not equations.is_integrable():
         raise ArithmeticError("the differential equations fail the integrability condition")
     skipped = "the scaling relation does not apply, since the input has no uniform mass dimension"
-    reducer.services.notice("the scaling relation and integrability hold" if scaled else f"integrability holds; {skipped}")
+    reducer.services.notice(
+        "the scaling relation and integrability hold" if scaled else f"integrability holds; {skipped}"
+    )
     return equations
 
 
-def _check_scaling(configuration: Configuration, entries: Sequence[Combination], equations: DifferentialEquations) -> bool:
+def _check_scaling(
+    configuration: Configuration, entries: Sequence[Combination], equations: DifferentialEquations
+) -> bool:
     """False if dimensional analysis predicts nothing."""
     named, ring = named_dimensions(configuration, entries), equations.ring
     if named is None or configuration.scale is None:

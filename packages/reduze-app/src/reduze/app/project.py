@@ -10,7 +10,16 @@ from typing import Any, TypeVar
 from flint import fmpq
 
 from reduze.app.settings import Settings
-from reduze.ibpgen import Configuration, InputError, MapOptions, Node, SectorMap, read_configuration, read_global, read_yaml
+from reduze.ibpgen import (
+    Configuration,
+    InputError,
+    MapOptions,
+    Node,
+    SectorMap,
+    read_configuration,
+    read_global,
+    read_yaml,
+)
 
 SETUP_FILE = "sectormappings/setup.yaml"
 MAP_VERSION = 1
@@ -56,7 +65,9 @@ class Folder:
     @cached_property
     def configuration(self) -> Configuration:
         """It may have no family yet; see `families`."""
-        values = {name: value for name, value in self.settings.numbers().items() if name != self._dimension_name}
+        values = {
+            name: value for name, value in self.settings.numbers().items() if name != self._dimension_name
+        }
         try:
             return read_configuration(self.file("config"), values, need_families=False)
         except InputError as error:
@@ -67,7 +78,11 @@ class Folder:
         """The configuration, for work that needs a family."""
         if not self.configuration.families:
             path = self.file("config/integralfamilies.yaml")
-            raise InputError("no integral family is declared" if path.exists() else "the file is missing", path=path, remedy="declare a family there")
+            raise InputError(
+                "no integral family is declared" if path.exists() else "the file is missing",
+                path=path,
+                remedy="declare a family there",
+            )
         return self.configuration
 
     @cached_property
@@ -77,7 +92,9 @@ class Folder:
         names = [field.name for field in fields(MapOptions)]
         stored = read_yaml(self.file(SETUP_FILE)).mapping(("version",), names)
         if stored["version"].integer() != MAP_VERSION:
-            raise stored["version"].error("a newer reduze wrote this file", "upgrade, or run setup_sector_mappings")
+            raise stored["version"].error(
+                "a newer reduze wrote this file", "upgrade, or run setup_sector_mappings"
+            )
         return MapOptions(**{name: stored[name].boolean() for name in names if name in stored})
 
     @property
@@ -85,7 +102,9 @@ class Folder:
         """What a reduction depends on."""
         options = self.map_options
         return self.configuration.fingerprint | {
-            "the search for symmetries": str([options.relations, options.symmetries, options.crossings, options.supplied]),
+            "the search for symmetries": str(
+                [options.relations, options.symmetries, options.crossings, options.supplied]
+            ),
             "the ordering": self.settings.ordering.value,
             "the value of d": str(self.dimension),
         }
@@ -94,7 +113,9 @@ class Folder:
     def _map_file(self) -> str:
         options = self.map_options
         switches = (options.relations, options.symmetries, options.crossings, options.supplied)
-        return f"sectormappings/map{'' if all(switches) else '-' + ''.join(str(int(x)) for x in switches)}.json"
+        return (
+            f"sectormappings/map{'' if all(switches) else '-' + ''.join(str(int(x)) for x in switches)}.json"
+        )
 
     @cached_property
     def sector_map(self) -> SectorMap:
@@ -113,6 +134,10 @@ class Folder:
     def save_map(self, write: Callable[[str, str], None]) -> None:
         """Keep what the sector map has learnt, if anything."""
         if "sector_map" in vars(self) and (sectors := self.sector_map.dump()) != self._stored_map:
-            stored = {"version": MAP_VERSION, "fingerprint": self.configuration.fingerprint, "sectors": sectors}
+            stored = {
+                "version": MAP_VERSION,
+                "fingerprint": self.configuration.fingerprint,
+                "sectors": sectors,
+            }
             write(self._map_file, json.dumps(stored))
             self._stored_map = sectors

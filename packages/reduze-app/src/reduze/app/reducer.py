@@ -78,7 +78,9 @@ class Reducer:
         wanted = list(dict.fromkeys(targets))
         families = {integral.family for integral in (*wanted, *basis.integrals)}
         if any(self.configuration.split(name)[1] for name in families):
-            table = at_dimension(replace(self, dimension=None)._with_shifts(wanted, basis, above), self.dimension)
+            table = at_dimension(
+                replace(self, dimension=None)._with_shifts(wanted, basis, above), self.dimension
+            )
         elif any(uncrossed(self.configuration, name) for name in {target.family for target in wanted}):
             table = self._with_crossings(wanted, basis, above)
         else:

@@ -86,7 +86,17 @@ class Stored(NamedTuple):
         starts, columns = (np.load(body, allow_pickle=False) for _ in range(2))
         coefficients = Coefficients.from_bytes(body.read())
         basis, unreduced = self.terms("basis"), frozenset(self.terms("unreduced"))
-        return Table(configuration, list(map(_term, targets)), starts, columns, basis, coefficients, unit_symbol, dimensions, unreduced)
+        return Table(
+            configuration,
+            list(map(_term, targets)),
+            starts,
+            columns,
+            basis,
+            coefficients,
+            unit_symbol,
+            dimensions,
+            unreduced,
+        )
 
 
 def _damaged(path: Path, what: str) -> StoreError:

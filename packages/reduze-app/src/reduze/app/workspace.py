@@ -65,7 +65,9 @@ class Workspace:
         memory = settings.memory and settings.memory // processes - _LEAST_MEMORY
         if memory is not None and memory < _LEAST_MEMORY // 3:
             needed = processes * _LEAST_MEMORY * 4 // 3 >> 20
-            raise InputError(f"{processes} processes need at least {needed}M", path="--memory", remedy="allow more")
+            raise InputError(
+                f"{processes} processes need at least {needed}M", path="--memory", remedy="allow more"
+            )
         path = self.folder.file(f"tmp/checkpoints/{digest(self.job.kind, list(self.job.outputs))}.sqlite")
         if os.access(self.folder.path, os.W_OK):
             self._store = Store(path, self.folder.fingerprint)
@@ -74,7 +76,9 @@ class Workspace:
 
     @cached_property
     def reducer(self) -> Reducer:
-        return Reducer(self.folder.sector_map, self.folder.settings.ordering, self.services, self.folder.dimension)
+        return Reducer(
+            self.folder.sector_map, self.folder.settings.ordering, self.services, self.folder.dimension
+        )
 
     @contextmanager
     def output(self, name: str) -> Iterator[BinaryIO]:
@@ -98,7 +102,12 @@ class Workspace:
 
     def close(self, finished: bool) -> None:
         self._clock("")
-        self.context.log("\n".join(f"stage {n}: {w:.3f} s wall, {c:.3f} s CPU, {m:.0f} MB" for n, (w, c, m) in self._times.items()))
+        self.context.log(
+            "\n".join(
+                f"stage {n}: {w:.3f} s wall, {c:.3f} s CPU, {m:.0f} MB"
+                for n, (w, c, m) in self._times.items()
+            )
+        )
         if self._store:
             if self._store.discarded:
                 self.notice(self._store.discarded)

@@ -77,7 +77,9 @@ class Factors:
             found = self.ring.constant(1)
             if powers:
                 position, power = next(unpacked(powers))
-                found = self.product(powers - (power << _BITS * position)) * self.polynomials[position] ** power
+                found = (
+                    self.product(powers - (power << _BITS * position)) * self.polynomials[position] ** power
+                )
             self._products[powers] = found
         return found
 

@@ -27,7 +27,9 @@ class Store:
     empty and `discarded` says why. One thread at a time may use it.
     """
 
-    def __init__(self, path: Path, fingerprint: Mapping[str, str] | None = None, interval: float = 1.0) -> None:
+    def __init__(
+        self, path: Path, fingerprint: Mapping[str, str] | None = None, interval: float = 1.0
+    ) -> None:
         self.path, self.interval, self.discarded = path, interval, ""
         self._fingerprint = dict(fingerprint or {})
         self._connection: sqlite3.Connection | None = None
@@ -60,7 +62,9 @@ class Store:
                     database.execute("DELETE FROM entries WHERE key = ?", (key,))
                     for first in range(0, len(value) or 1, _PART):
                         data = value[first : first + _PART]
-                        database.execute("INSERT INTO entries VALUES (?, ?, ?, ?)", (key, first, zlib.crc32(data), data))
+                        database.execute(
+                            "INSERT INTO entries VALUES (?, ?, ?, ?)", (key, first, zlib.crc32(data), data)
+                        )
         self._pending, self._bytes, self._written = {}, 0, time.monotonic()
 
     def close(self) -> None:
@@ -79,7 +83,9 @@ class Store:
         self._exists = False
 
     def _damaged(self, cause: str) -> StoreError:
-        return StoreError(f"the checkpoint {self.path} is damaged ({cause}); delete this one file and run again")
+        return StoreError(
+            f"the checkpoint {self.path} is damaged ({cause}); delete this one file and run again"
+        )
 
     @contextmanager
     def _database(self) -> Iterator["sqlite3.Connection"]:

@@ -14,29 +14,42 @@ _FOLDER = Path(__file__).parents[1] / "examples"
 
 def example(options: Namespace) -> list[str]:
     """List or copy. Gives the command that is left to run, if any."""
-    texts = {path.parent.name: path.read_text("utf-8").splitlines() for path in sorted(_FOLDER.glob("*/README"))}
+    texts = {
+        path.parent.name: path.read_text("utf-8").splitlines() for path in sorted(_FOLDER.glob("*/README"))
+    }
     if options.name is None:
         print("".join(f"{name:12}{lines[0]}\n" for name, lines in texts.items()) * is_first_process(), end="")
         return []
     if options.name not in texts:
         raise unknown("example", options.name, texts)
     source, target = _FOLDER / options.name, options.folder / options.name
-    command = next(line for line in texts[options.name] if line.startswith("$ reduze ")).removeprefix("$ reduze ")
+    command = next(line for line in texts[options.name] if line.startswith("$ reduze ")).removeprefix(
+        "$ reduze "
+    )
     if is_first_process():
         _copy(source, target)
         if not options.quiet:
             print(f"the example is in {target}; there it runs with: reduze {command}", file=sys.stderr)
-    flags = {"-j": options.processes, "--method": options.method, "--memory": options.memory, "--listen": options.listen}
+    flags = {
+        "-j": options.processes,
+        "--method": options.method,
+        "--memory": options.memory,
+        "--listen": options.listen,
+    }
     passed = [str(word) for pair in flags.items() if pair[1] for word in pair] + ["-q"] * options.quiet
     return [] if options.copy else [*shlex.split(command), "-C", str(target), "--key", options.key, *passed]
 
 
 def _copy(source: Path, target: Path) -> None:
-    pairs = [(path, target / path.relative_to(source)) for path in sorted(source.rglob("*")) if path.is_file()]
+    pairs = [
+        (path, target / path.relative_to(source)) for path in sorted(source.rglob("*")) if path.is_file()
+    ]
     try:
         for path, copy in pairs:
             if copy.exists() and copy.read_bytes() != path.read_bytes():
-                raise InputError("this file differs from the example's", path=copy, remedy="choose another folder with -C")
+                raise InputError(
+                    "this file differs from the example's", path=copy, remedy="choose another folder with -C"
+                )
         for path, copy in pairs:
             if not copy.exists():
                 copy.parent.mkdir(parents=True, exist_ok=True)

@@ -50,7 +50,9 @@ def parse_file(path: Path, text: str | None = None) -> tuple[str, list[Raw]]:
     return "list", [Raw(integral, [(integral, one, line)], line) for integral, line in found]
 
 
-def read_contents(path: Path, configuration: Configuration, *, basis: bool = False, text: str | None = None) -> Contents:
+def read_contents(
+    path: Path, configuration: Configuration, *, basis: bool = False, text: str | None = None
+) -> Contents:
     """Named combinations may hold further symbols, unless they are a `basis`. There eps is (4 - d)/2."""
     kind, raws = parse_file(path, text)
     named = any(isinstance(raw.name, str) for raw in raws)

@@ -133,7 +133,9 @@ class Native(Format):
 
     def rule(self, left: str, terms: Pairs) -> str:
         if left.startswith("master = "):
-            return "\n".join([f"name{left[6:]}", *(f"  {master}\n   {value}" for master, value in terms), ";"])
+            return "\n".join(
+                [f"name{left[6:]}", *(f"  {master}\n   {value}" for master, value in terms), ";"]
+            )
         return self.equation([(left, "1"), *((master, _negated(value)) for master, value in terms)])
 
     def equation(self, terms: Pairs) -> str:

@@ -33,7 +33,11 @@ def write_table(
 
 def _warn_of_names(table: Table, spelling: Format, notice: Callable[[str], None]) -> None:
     # An I that is no invariant is the imaginary unit of an interference.
-    names = [name for name in table.ring.names() if name != "I" or name in table.configuration.kinematics.invariants]
+    names = [
+        name
+        for name in table.ring.names()
+        if name != "I" or name in table.configuration.kinematics.invariants
+    ]
     names += [term for term in table.basis if isinstance(term, str) and term.isidentifier()]
     if "INT" not in spelling.label(Integral("f", (1,))) or spelling.language == "FORM":
         names += sorted({term.family for term in table.basis if isinstance(term, Integral)})
@@ -48,7 +52,10 @@ def write_sum(file: BinaryIO, table: Table, spelling: Format, notice: Callable[[
         return
     _warn_of_names(table, spelling, notice)
     terms = zip((table.basis[k] for k in table.columns), table.texts(0, 1, spelling.spelling), strict=True)
-    lines = [f"  ({value})" if term == ONE else f"  {spelling.label(term)} *\n      ({value})" for term, value in terms]
+    lines = [
+        f"  ({value})" if term == ONE else f"  {spelling.label(term)} *\n      ({value})"
+        for term, value in terms
+    ]
     file.write((" +\n".join(lines) or "0").encode() + b"\n")
 
 

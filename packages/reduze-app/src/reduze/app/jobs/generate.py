@@ -13,7 +13,15 @@ from reduze.app.formats.spellings import NATIVE_FORMAT, format_for
 from reduze.app.jobs.base import OUTPUT, JobType, option, structure
 from reduze.app.jobs.reduce import FORMAT
 from reduze.app.jobs.select import row_terms
-from reduze.app.jobs.selections import IDENTITIES, SELECTION, integrals_of, listed_sectors, read_identities, read_ranges, select_sectors
+from reduze.app.jobs.selections import (
+    IDENTITIES,
+    SELECTION,
+    integrals_of,
+    listed_sectors,
+    read_identities,
+    read_ranges,
+    select_sectors,
+)
 from reduze.app.project import Folder
 from reduze.app.workspace import Workspace
 from reduze.ibpgen import Node, Sector, SectorMap, identity_rows, relation_rows
@@ -82,7 +90,11 @@ def _equations(sector_map: SectorMap, sector: Sector, seeds: FixedSeeds) -> Iter
             yield from map(collect, row_terms(sector_map, rows, sector.family, sector.family))
     mapped = sector_map.relation(sector)
     for relation in [mapped] if mapped else sector_map.symmetries(sector):
-        found = [x.indices for x in integrals_of(configuration, sector, seeds.symmetries) if relation.shift or not x.s]
+        found = [
+            x.indices
+            for x in integrals_of(configuration, sector, seeds.symmetries)
+            if relation.shift or not x.s
+        ]
         if found:
             rows = relation_rows(relation, np.array(found, np.int64))
             yield from map(collect, row_terms(sector_map, rows, sector.family, relation.target.family))

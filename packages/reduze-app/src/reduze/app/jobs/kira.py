@@ -12,13 +12,31 @@ from reduze.app.formats.lists import read_integrals
 from reduze.app.formats.spellings import Format, KiraEquations, KiraForm, KiraMathematica
 from reduze.app.jobs.base import BOOLEAN, INPUT, INTEGER, JobType, option, structure
 from reduze.app.jobs.reduce import load_basis, summarise
-from reduze.app.jobs.selections import IDENTITIES, SELECTION, integrals_of, listed_sectors, read_bound, read_identities
+from reduze.app.jobs.selections import (
+    IDENTITIES,
+    SELECTION,
+    integrals_of,
+    listed_sectors,
+    read_bound,
+    read_identities,
+)
 from reduze.app.project import Folder
 from reduze.app.settings import Settings
 from reduze.app.stored import Stored, save
 from reduze.app.table import Table
 from reduze.app.workspace import Workspace, digest
-from reduze.ibpgen import Bound, Configuration, InputError, Integral, MapOptions, Node, Ordering, Sector, SeedRange, read_sector_id
+from reduze.ibpgen import (
+    Bound,
+    Configuration,
+    InputError,
+    Integral,
+    MapOptions,
+    Node,
+    Ordering,
+    Sector,
+    SeedRange,
+    read_sector_id,
+)
 
 _STORED = "reductions/selection"
 _NOTHING = Node(None)
@@ -29,12 +47,16 @@ _TARGETS = "export targets"
 
 def is_kira(name: str, node: Node) -> bool:
     keys = node.mapping()
-    return name.startswith("kira2") or (name == "reduce_sectors" and any(k in _OWN_KEYS or k.startswith("run_") for k in keys))
+    return name.startswith("kira2") or (
+        name == "reduce_sectors" and any(k in _OWN_KEYS or k.startswith("run_") for k in keys)
+    )
 
 
 def with_targets(node: Node, targets: Sequence[Node]) -> Node:
     """The options of a reduction, with the targets of the file's exports."""
-    return replace(node, value=node.mapping() | {_TARGETS: replace(node, value=[x for t in targets for x in t.items()])})
+    return replace(
+        node, value=node.mapping() | {_TARGETS: replace(node, value=[x for t in targets for x in t.items()])}
+    )
 
 
 def kira_settings(settings: Settings, jobs: Sequence[JobType]) -> Settings:
@@ -47,7 +69,11 @@ def kira_settings(settings: Settings, jobs: Sequence[JobType]) -> Settings:
 def _range(node: Node, configuration: Configuration) -> tuple[list[Sector], SeedRange]:
     given = node.mapping(("r", "s"), ("topologies", "sectors", "d"))
     tops = []
-    for name in given["topologies"].items() if "topologies" in given else map(Node, (f.name for f in configuration.families)):
+    for name in (
+        given["topologies"].items()
+        if "topologies" in given
+        else map(Node, (f.name for f in configuration.families))
+    ):
         with name.blamed():
             family = configuration.family(name.name())
         numbers = [read_sector_id(item, family.size) for item in given.get("sectors", _NOTHING).items()]
@@ -60,10 +86,14 @@ def _list_name(node: Node) -> str | None:
     """The file of an entry `[family, file]`, `[file]` or `file`."""
     if isinstance(node.value, dict):
         return None
-    return (node.items(2 if len(node.items()) != 1 else 1)[-1] if isinstance(node.value, list) else node).text()
+    return (
+        node.items(2 if len(node.items()) != 1 else 1)[-1] if isinstance(node.value, list) else node
+    ).text()
 
 
-def _in_range(configuration: Configuration, tops: Sequence[Sector], ranges: Sequence[SeedRange]) -> list[Integral]:
+def _in_range(
+    configuration: Configuration, tops: Sequence[Sector], ranges: Sequence[SeedRange]
+) -> list[Integral]:
     sectors = dict.fromkeys(sector for top in tops for sector in top.subsectors() if sector.id)
     return [integral for sector in sectors for integral in integrals_of(configuration, sector, ranges)]
 
@@ -96,18 +126,37 @@ class ReduceSelection(JobType):
     name = "reduce selection"
     barrier = True
     idle: ClassVar = (
-        *(f"run_{step}" for step in ("symmetries", "initiate", "triangular", "back_substitution", "firefly", "pyred")),
-        *("lorenz_invariance", "iterative_reduction", "truncate_sp", "data_file", "pyred_database", "factor_scan"),
+        *(
+            f"run_{step}"
+            for step in ("symmetries", "initiate", "triangular", "back_substitution", "firefly", "pyred")
+        ),
+        *(
+            "lorenz_invariance",
+            "iterative_reduction",
+            "truncate_sp",
+            "data_file",
+            "pyred_database",
+            "factor_scan",
+        ),
         *("insert_prefactors", "check_masters", "symmetry_level", "ff_recon", "ff_bunch_size"),
         _TARGETS,
     )
     refused: ClassVar = (
-        *("select_masters", "extra_relations", "alt_dir", "set_zero_sectors", "input_system", "generate_input"),
+        *(
+            "select_masters",
+            "extra_relations",
+            "alt_dir",
+            "set_zero_sectors",
+            "input_system",
+            "generate_input",
+        ),
         *("numerical_points", "amplitude_translate", "weight_mode"),
     )
 
     reduce: Node = option(_RANGES, "the sectors, whose identities may relate masters", _NOTHING)
-    select_integrals: Node = option(structure("mapping"), "`select_mandatory_list` and `select_mandatory_recursively`", _NOTHING)
+    select_integrals: Node = option(
+        structure("mapping"), "`select_mandatory_list` and `select_mandatory_recursively`", _NOTHING
+    )
     sector_selection: Node = option(SELECTION, "Reduze's way to give the sectors", _NOTHING)
     identities: Node = option(IDENTITIES, "and their ranges", _NOTHING)
     preferred_masters: str | None = option(INPUT, "integrals or combinations", None)
@@ -129,19 +178,32 @@ class ReduceSelection(JobType):
     def _ranges(self, configuration: Configuration) -> list[tuple[list[Sector], Sequence[SeedRange]]]:
         own = [_range(entry, configuration) for entry in self.reduce.items()]
         tops = listed_sectors(self.sector_selection, configuration)["select_recursively"]
-        return [*((sectors, [bounds]) for sectors, bounds in own), (tops, read_identities(self.identities).ibp)]
+        return [
+            *((sectors, [bounds]) for sectors, bounds in own),
+            (tops, read_identities(self.identities).ibp),
+        ]
 
     def check(self, folder: Folder) -> None:
         if self.integral_ordering not in (1, 2, 5, 6):
-            cause = f"integral_ordering {self.integral_ordering} is not supported, and would change the masters"
-            raise self.node.mapping()["integral_ordering"].error(cause, "choose 1 or 2, or give preferred_masters")
+            cause = (
+                f"integral_ordering {self.integral_ordering} is not supported, and would change the masters"
+            )
+            raise self.node.mapping()["integral_ordering"].error(
+                cause, "choose 1 or 2, or give preferred_masters"
+            )
         self._ranges(folder.families)
         _check([*self._selected, *self._exported], folder)
 
     def targets(self, folder: Folder) -> list[Integral]:
-        found = [integral for entry in (*self._selected, *self._exported) for integral in _integrals(entry, folder)]
+        found = [
+            integral for entry in (*self._selected, *self._exported) for integral in _integrals(entry, folder)
+        ]
         if not self._selected:
-            found += [x for tops, ranges in self._ranges(folder.families) for x in _in_range(folder.families, tops, ranges)]
+            found += [
+                x
+                for tops, ranges in self._ranges(folder.families)
+                for x in _in_range(folder.families, tops, ranges)
+            ]
         return list(dict.fromkeys(found))
 
     def run(self, workspace: Workspace) -> None:
@@ -149,8 +211,14 @@ class ReduceSelection(JobType):
         targets = self.targets(folder)
         basis = load_basis(workspace, self.preferred_masters, strict=False)
         above = [top for tops, _ in self._ranges(configuration) for top in tops]
-        notes = {"above": above, "preferred": self.preferred_masters, "ordering": folder.settings.ordering.value}
-        notes["request"] = digest(targets, above, [(entry.name, list(map(repr, entry.terms.items()))) for entry in basis.entries])
+        notes = {
+            "above": above,
+            "preferred": self.preferred_masters,
+            "ordering": folder.settings.ordering.value,
+        }
+        notes["request"] = digest(
+            targets, above, [(entry.name, list(map(repr, entry.terms.items()))) for entry in basis.entries]
+        )
         stored = Stored.open(folder.file(_STORED)) if folder.file(_STORED).exists() else None
         if stored and stored.notes["request"] == notes["request"] and not stored.changed(folder):
             workspace.notice("the selection is reduced already")
@@ -162,7 +230,13 @@ class ReduceSelection(JobType):
             with workspace.output(_STORED) as file:
                 save(file, table, folder.fingerprint, notes)
         for family in dict.fromkeys(x.family for x in (*above, *targets)):
-            own = table.take([k for k, target in enumerate(table.targets) if isinstance(target, Integral) and target.family == family])
+            own = table.take(
+                [
+                    k
+                    for k, target in enumerate(table.targets)
+                    if isinstance(target, Integral) and target.family == family
+                ]
+            )
             lines = [f"{x} # {x.sector.id}\n" if isinstance(x, Integral) else f"{x}\n" for x in own.masters]
             for name in ("masters", "masters.final"):
                 workspace.write_text(f"results/{family}/{name}", "".join(lines))
@@ -216,7 +290,9 @@ class KiraExport(JobType):
         """The stored one. An export in a job file of its own may ask for more, which is reduced now."""
         folder = workspace.folder
         if not folder.file(_STORED).exists():
-            raise InputError("nothing has been reduced yet", path=folder.file(_STORED), remedy="run reduce_sectors first")
+            raise InputError(
+                "nothing has been reduced yet", path=folder.file(_STORED), remedy="run reduce_sectors first"
+            )
         stored = Stored.open(folder.file(_STORED))
         ordering = Ordering(stored.notes["ordering"])
         if changed := stored.changed(Folder(folder.path, replace(folder.settings, ordering=ordering))):

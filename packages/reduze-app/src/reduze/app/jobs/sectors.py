@@ -7,7 +7,16 @@ from reduze.app.crossing import uncrossed
 from reduze.app.engine import FixedSeeds, Selector, integrals_in
 from reduze.app.jobs.base import INTEGER, OUTPUT, TEXT, JobType, option
 from reduze.app.jobs.reduce import some
-from reduze.app.jobs.selections import IDENTITIES, SELECTION, count_integrals, integrals_of, layers_of, listed_sectors, read_identities, select_sectors
+from reduze.app.jobs.selections import (
+    IDENTITIES,
+    SELECTION,
+    count_integrals,
+    integrals_of,
+    layers_of,
+    listed_sectors,
+    read_identities,
+    select_sectors,
+)
 from reduze.app.project import Folder
 from reduze.app.stored import Stored, save, sector_file
 from reduze.app.workspace import Workspace
@@ -19,11 +28,17 @@ def solved_sector(sector_map: SectorMap, sector: Sector) -> Sector:
     while relation := sector_map.relation(sector):
         sector = relation.target
     origin = uncrossed(sector_map.configuration, sector.family)
-    return sector if origin is None or sector_map.relation(Sector(origin[0], sector.id)) else Sector(origin[0], sector.id)
+    return (
+        sector
+        if origin is None or sector_map.relation(Sector(origin[0], sector.id))
+        else Sector(origin[0], sector.id)
+    )
 
 
 def _layers(sector: Sector, seeds: FixedSeeds) -> list[list[list[int]]]:
-    return [list(map(list, layers_of(sector, ranges))) for ranges in (seeds.ibp, seeds.lorentz, seeds.symmetries)]
+    return [
+        list(map(list, layers_of(sector, ranges))) for ranges in (seeds.ibp, seeds.lorentz, seeds.symmetries)
+    ]
 
 
 @dataclass(frozen=True)
@@ -40,7 +55,9 @@ class ReduceSectors(JobType):
     refused: ClassVar = ("alternative_input_directory",)
 
     sector_selection: Node = option(SELECTION, "the sectors")
-    identities: Node = option(IDENTITIES, "`ibp`, `lorentz` and `sector_symmetries`, each a list of {r: [t, t+1], s: [0, 2]}")
+    identities: Node = option(
+        IDENTITIES, "`ibp`, `lorentz` and `sector_symmetries`, each a list of {r: [t, t+1], s: [0, 2]}"
+    )
 
     def check(self, folder: Folder) -> None:
         seeds = read_identities(self.identities)
@@ -50,7 +67,9 @@ class ReduceSectors(JobType):
     def sectors(self, folder: Folder) -> list[Sector]:
         sector_map = folder.sector_map
         chosen = [s for s in select_sectors(self.sector_selection, sector_map) if not sector_map.is_zero(s)]
-        return sorted({solved_sector(sector_map, sector) for sector in chosen}, key=folder.families.sector_key)
+        return sorted(
+            {solved_sector(sector_map, sector) for sector in chosen}, key=folder.families.sector_key
+        )
 
     def run(self, workspace: Workspace) -> None:
         folder, seeds = workspace.folder, read_identities(self.identities)
@@ -67,8 +86,15 @@ class ReduceSectors(JobType):
                     _warn(workspace, sector, stored)
                     continue
             size = count_integrals(folder.families.family(sector.family).size, sector, seeds.ibp)
-            options = {"family": sector.family, "sector": sector.id, "identities": self.identities, "size": size}
-            workspace.add(ReduceSector, f"{sector.family} {sector.id}", output_file=sector_file(sector), **options)
+            options = {
+                "family": sector.family,
+                "sector": sector.id,
+                "identities": self.identities,
+                "size": size,
+            }
+            workspace.add(
+                ReduceSector, f"{sector.family} {sector.id}", output_file=sector_file(sector), **options
+            )
         for changed in sorted(reasons):
             workspace.notice(f"stored reductions are made anew, since this changed: {changed}")
         workspace.notice(f"{len(sectors)} unique sectors, of which {kept} are stored already")
@@ -104,10 +130,17 @@ class ReduceSector(JobType):
         sector, seeds = Sector(self.family, self.sector), read_identities(self.identities)
         integrals = integrals_of(configuration, sector, [*seeds.ibp, *seeds.lorentz, *seeds.symmetries])
         symmetric = bool(seeds.symmetries)
-        selector = Selector(folder.sector_map, folder.settings.ordering, configuration.scale, workspace.progress, symmetric)
+        selector = Selector(
+            folder.sector_map, folder.settings.ordering, configuration.scale, workspace.progress, symmetric
+        )
         limited = selector.limited(integrals, seeds)
         table = workspace.reducer.solve(limited.system, integrals_in([*integrals, *limited.demoted]))
-        notes = {"sector": sector, "layers": _layers(sector, seeds), "enough": limited.enough, "demoted": limited.demoted}
+        notes = {
+            "sector": sector,
+            "layers": _layers(sector, seeds),
+            "enough": limited.enough,
+            "demoted": limited.demoted,
+        }
         with workspace.output(self.output_file) as file:
             save(file, replace(table, unreduced=limited.unreduced), folder.fingerprint, notes)
         _warn(workspace, sector, Stored.open(folder.file(self.output_file)))

@@ -22,7 +22,9 @@ from reduze.ibpgen import InputError, Integral, Relation, Rows, Sector, SectorMa
 from reduze.sparsesolve import RationalFunction
 
 
-def row_terms(sector_map: SectorMap, rows: Rows, first: str, others: str) -> Iterator[list[tuple[Integral, RationalFunction]]]:
+def row_terms(
+    sector_map: SectorMap, rows: Rows, first: str, others: str
+) -> Iterator[list[tuple[Integral, RationalFunction]]]:
     """Each row's terms, without the vanishing ones. A row's first term may have a family of its own."""
     ring = full_ring(sector_map.configuration)
     values = [RationalFunction.of(ring, polynomial) for polynomial in rows.polynomials]
@@ -36,9 +38,13 @@ def row_terms(sector_map: SectorMap, rows: Rows, first: str, others: str) -> Ite
         ]
 
 
-def relation_rules(sector_map: SectorMap, relation: Relation, integrals: Sequence[Integral]) -> Iterator[Combination]:
+def relation_rules(
+    sector_map: SectorMap, relation: Relation, integrals: Sequence[Integral]
+) -> Iterator[Combination]:
     rows = relation_rows(relation, np.array([integral.indices for integral in integrals], np.int64))
-    for (integral, factor), *terms in row_terms(sector_map, rows, relation.source.family, relation.target.family):
+    for (integral, factor), *terms in row_terms(
+        sector_map, rows, relation.source.family, relation.target.family
+    ):
         yield Combination(integral, collect((term, -value / factor) for term, value in terms))
 
 
@@ -142,7 +148,11 @@ class SelectReductions(JobType):
         plain = [integral for integral in wanted if not configuration.split(integral.family)[1]]
         library = Library(workspace.folder)
         rules, left = library.closure([*plain, *integrals_in(lowered.basis)])
-        known = {term for stored in library.headers.values() for term in set(stored.terms("basis")) - set(stored.terms("unreduced"))}
+        known = {
+            term
+            for stored in library.headers.values()
+            for term in set(stored.terms("basis")) - set(stored.terms("unreduced"))
+        }
         if library.headers and (doubtful := [integral for integral in left if integral not in known]):
             known |= set(reducer.selector().system(doubtful).free(doubtful))
         if unreduced := [integral for integral in left if integral not in known]:
@@ -151,8 +161,12 @@ class SelectReductions(JobType):
                 f"warning: no stored reduction shows these to be masters or reduces them: {some(list(unreduced))}; "
                 f"reduce their sectors with at least {{r: [t, t+{dots}], s: [0, {rank + 1}]}}"
             )
-        workspace.write_table(self.output_file, Table.of(configuration, [*rules, *lowered.rules()]), NATIVE_FORMAT)
-        workspace.write_text(f"{self.output_file}.masters", NATIVE_FORMAT.listing([x for x in left if x in known]))
+        workspace.write_table(
+            self.output_file, Table.of(configuration, [*rules, *lowered.rules()]), NATIVE_FORMAT
+        )
+        workspace.write_text(
+            f"{self.output_file}.masters", NATIVE_FORMAT.listing([x for x in left if x in known])
+        )
         if self.notfound_file:
             asked = set(wanted)
             workspace.write_text(self.notfound_file, NATIVE_FORMAT.listing([x for x in left if x in asked]))

@@ -25,7 +25,9 @@ def _terms(factors: Factors, row: Row) -> dict[int, fmpz_mpoly]:
     return {column: value[0] for column, value in zip(row.columns, row.coefficients(factors), strict=True)}
 
 
-def _eliminate(terms: dict[int, fmpz_mpoly], pivot: dict[int, fmpz_mpoly], lead: int) -> dict[int, fmpz_mpoly]:
+def _eliminate(
+    terms: dict[int, fmpz_mpoly], pivot: dict[int, fmpz_mpoly], lead: int
+) -> dict[int, fmpz_mpoly]:
     shared = terms[lead].gcd(pivot[lead])
     ours, theirs = pivot[lead] / shared, -terms[lead] / shared
     if not ours.is_one():

@@ -34,7 +34,9 @@ def _prefixes(bounds: Integers, variables: int) -> tuple[Integers, Integers]:
             prefixes = _extend(prefixes, lengths)
         binding = members[:, axis] & ~members[:, axis + 1 :].any(axis=1)
         used = members[binding, :axis].astype(np.float32) @ prefixes.T.astype(np.float32)
-        lengths = (bounds[binding, None].astype(np.float32) - used).min(axis=0).astype(np.int64).clip(min=-1) + 1
+        lengths = (bounds[binding, None].astype(np.float32) - used).min(axis=0).astype(np.int64).clip(
+            min=-1
+        ) + 1
     return prefixes, lengths
 
 

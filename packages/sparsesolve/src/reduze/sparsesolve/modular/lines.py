@@ -56,12 +56,16 @@ class Slicer:
             modulus *= nmod_poly([-parameter, 1], self.prime)
         return [_fraction(nmod_poly(row, self.prime), modulus) for row in self.interpolate(values).tolist()]
 
-    def follow(self, sample: Sample, nodes: Nodes, moving: NDArray[np.bool_], guess: int) -> tuple["Fraction", Residues]:
+    def follow(
+        self, sample: Sample, nodes: Nodes, moving: NDArray[np.bool_], guess: int
+    ) -> tuple["Fraction", Residues]:
         """The first node as a function on a line, and the values of all nodes that it took to find it."""
         values = np.empty((len(nodes), 0), np.uint64)
         while True:
             guess = -(-guess // LANES) * LANES
-            values = np.hstack([values, sample(nodes, self.points(moving, guess)[values.shape[1] :], self.prime)])
+            values = np.hstack(
+                [values, sample(nodes, self.points(moving, guess)[values.shape[1] :], self.prime)]
+            )
             if fraction := self.fractions(values[:1])[0]:
                 return fraction, values
             guess += guess // 2

@@ -55,7 +55,9 @@ class ModularSolver:
     def _reconstruct(self, ring: fmpz_mpoly_ctx, circuit: Circuit, outputs: Nodes) -> Coefficients:
         self.resources.progress("denominators", 0, 0)
         chance, moduli = random.Random(f"denominators {self.seed}"), primes(SAMPLE_BITS, self.seed)
-        common = find_denominators(ring, circuit, outputs, lambda: self._dispatcher(circuit).sample, moduli, chance)
+        common = find_denominators(
+            ring, circuit, outputs, lambda: self._dispatcher(circuit).sample, moduli, chance
+        )
         known = list(ring.names()), [str(factor) for factor in common.factors], common.powers, common.degrees
         length = max(common.degrees, default=0) + 1
         powers, degrees = self._in_portions(self._dispatcher(circuit), "powers", length, [outputs], known)
@@ -83,7 +85,9 @@ class ModularSolver:
             self.resources.progress(kind, len(results), len(firsts))
 
         self.resources.progress(kind, 0, len(firsts))
-        dispatcher.run([pack(kind, self.seed, *(r[k : k + step] for r in rows), *shared) for k in firsts], accept)
+        dispatcher.run(
+            [pack(kind, self.seed, *(r[k : k + step] for r in rows), *shared) for k in firsts], accept
+        )
         return [np.concatenate(parts) for parts in zip(*(results[k] for k in sorted(results)), strict=True)]
 
     def _numerators(
@@ -96,7 +100,9 @@ class ModularSolver:
 
         def batch(group: Group) -> Batch:
             members = nodes[group.members]
-            return Batch(members, group.bounds, circuit.probe.prime, circuit.probe.point, circuit.values(members))
+            return Batch(
+                members, group.bounds, circuit.probe.prime, circuit.probe.point, circuit.values(members)
+            )
 
         def accept(group: Group, words: Residues, bounds: Integers) -> None:
             nonlocal done
@@ -108,11 +114,15 @@ class ModularSolver:
         def advance(group: Group, sampled: list[int], points: int) -> None:
             # The number of primes is open, so each is shown as half of what is left.
             sampled[0] += points
-            self.resources.progress("numerators", done + int(group.cost * (1 - 0.5 ** (sampled[0] / group.points))), total)
+            self.resources.progress(
+                "numerators", done + int(group.cost * (1 - 0.5 ** (sampled[0] / group.points))), total
+            )
 
         # A long tape with few outputs is shared out by points; otherwise the values would cost more to send.
         def by_points(group: Group) -> bool:
-            return group.cost > max(4 * TASK_COST, total // 16) and group.products > 3 * VALUE_COST * len(group.members)
+            return group.cost > max(4 * TASK_COST, total // 16) and group.products > 3 * VALUE_COST * len(
+                group.members
+            )
 
         self.resources.progress("numerators", 0, total)
         for group in filter(by_points, groups):
