@@ -102,8 +102,7 @@ def test_the_cuts_of_a_non_planar_graph_are_not_the_cycles_of_any_graph():
 
 
 @pytest.mark.parametrize(
-    ("legs", "message"),
-    [([(0, 1)], "sum to zero"), ([(1, 0), (-1, 0)], "loop momentum"), ([(0,)], "one coefficient")],
+    ("legs", "message"), [([(0, 1)], "sum to zero"), ([(1, 0), (-1, 0)], "loop momentum"), ([(0,)], "one coefficient")]
 )
 def test_impossible_legs_are_refused(legs, message):
     with pytest.raises(ValueError, match=message):
@@ -118,9 +117,7 @@ def test_graphviz_output_quotes_its_labels_and_marks_bold_edges():
 
 
 def test_the_readme_example_runs():
-    (example,) = re.findall(
-        r"```python\n(.*?)```", (Path(__file__).parents[1] / "README.md").read_text(), re.S
-    )
+    (example,) = re.findall(r"```python\n(.*?)```", (Path(__file__).parents[1] / "README.md").read_text(), re.S)
     exec(example, {})
 
 

@@ -229,9 +229,7 @@ def test_any_series_of_twists_keeps_the_label_and_the_momenta(graph, random):
     edge_map = twist_isomorphism(graph, other)
     carried = sorted(zip(edge_map.edges, edge_map.signs, momenta, strict=True))
     carried_legs = [momentum for _, momentum in sorted(zip(edge_map.legs, legs, strict=True))]
-    assert conserves(
-        other, [[sign * entry for entry in momentum] for _, sign, momentum in carried], carried_legs
-    )
+    assert conserves(other, [[sign * entry for entry in momentum] for _, sign, momentum in carried], carried_legs)
 
 
 def test_twist_labels_agree_exactly_when_first_symanzik_polynomials_do():
@@ -249,10 +247,7 @@ def test_twist_labels_agree_exactly_when_first_symanzik_polynomials_do():
 
     def lowest_form(graph):
         trees = symanzik(graph).first
-        return min(
-            tuple(sorted(sum(1 << order[i] for i in cut) for cut in trees))
-            for order in permutations(range(6))
-        )
+        return min(tuple(sorted(sum(1 << order[i] for i in cut) for cut in trees)) for order in permutations(range(6)))
 
     pairs = {(twist_label(graph), lowest_form(graph)) for graph in finished.values()}
     assert len(pairs) == len({label for label, _ in pairs}) == len({form for _, form in pairs})

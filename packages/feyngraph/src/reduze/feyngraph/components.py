@@ -50,8 +50,7 @@ def triconnected_components(graph: Graph) -> list[Component]:
     """
     virtual_edges = count(-1, -1)
     pending = [
-        {i: (graph.edges[i].tail, graph.edges[i].head) for i in block}
-        for block in biconnected_components(graph)
+        {i: (graph.edges[i].tail, graph.edges[i].head) for i in block} for block in biconnected_components(graph)
     ]
     parts: list[Component] = []
     while pending:

@@ -41,9 +41,7 @@ class Graph:
     legs: tuple[Leg, ...]
 
     def __init__(
-        self,
-        edges: Iterable[tuple[int, int] | tuple[int, int, str]],
-        legs: Iterable[tuple[int] | tuple[int, str]] = (),
+        self, edges: Iterable[tuple[int, int] | tuple[int, int, str]], legs: Iterable[tuple[int] | tuple[int, str]] = ()
     ) -> None:
         object.__setattr__(self, "edges", tuple(Edge(*edge) for edge in edges))
         object.__setattr__(self, "legs", tuple(Leg(*leg) for leg in legs))

@@ -44,10 +44,7 @@ def graph_from_momenta(
     colours = [""] * len(momenta) if colours is None else colours
     leg_colours = [str(j + 1) for j in range(len(legs))] if leg_colours is None else leg_colours
     return Graph(
-        (
-            Edge(places[2 * i], places[2 * i + 1], c)
-            for i, c in zip(range(len(momenta)), colours, strict=True)
-        ),
+        (Edge(places[2 * i], places[2 * i + 1], c) for i, c in zip(range(len(momenta)), colours, strict=True)),
         (Leg(places[end], colour) for end, colour in zip(leg_ends, leg_colours, strict=True)),
     )
 

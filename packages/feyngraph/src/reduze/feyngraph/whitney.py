@@ -81,9 +81,7 @@ def _orient(source: Sequence[Edge], target: Sequence[Edge]) -> tuple[int, ...]:
     """The signs that make the cycles of two graphs agree, given that their edges correspond in order."""
     forest = spanning_forest(source)
     links: list[list[tuple[int, int]]] = [[] for _ in source]
-    for ours, theirs in zip(
-        fundamental_cycles(source, forest), fundamental_cycles(target, forest), strict=True
-    ):
+    for ours, theirs in zip(fundamental_cycles(source, forest), fundamental_cycles(target, forest), strict=True):
         chord = next(iter(ours))
         for i in ours:
             links[chord].append((i, ours[i] * theirs[i]))

@@ -12,9 +12,7 @@ from reduze.ibpgen.propagators import Propagator
 def _dependences(family: Family, propagators: Sequence[Propagator]) -> dict[int, Vector]:
     chance = random.Random(0)
     point, pairs = [chance.getrandbits(60) for _ in family.kinematics.ring.names()], family.pairs
-    return dependences(
-        [[p.loop_terms[x](*point) if x in p.loop_terms else 0 for x in pairs] for p in propagators]
-    )
+    return dependences([[p.loop_terms[x](*point) if x in p.loop_terms else 0 for x in pairs] for p in propagators])
 
 
 def dependent(family: Family) -> list[int]:

@@ -64,9 +64,7 @@ class Configuration:
             if name[:cut] in self._positions and re.fullmatch(r"(x\d\d+)+", name[cut:]):
                 if name[cut:] not in self._crossing_positions:
                     error = unknown("crossing", name[cut:], list(self._crossing_positions)[1:])
-                    raise InputError(
-                        f"{error.cause} (only legs of equal mass are exchanged)", remedy=error.remedy
-                    )
+                    raise InputError(f"{error.cause} (only legs of equal mass are exchanged)", remedy=error.remedy)
                 return self.family(name[:cut]).crossed(self.crossings[self._crossing_positions[name[cut:]]])
         raise unknown("family", name, self._positions)
 
@@ -109,12 +107,12 @@ class Configuration:
         """Raise InputError unless this is an integral of a known family."""
         family = self.family(self.split(integral.family)[0])
         if len(integral.indices) != family.size:
-            cause = f"{family.name} has {family.size} propagators, but this integral has {len(integral.indices)} indices"
+            cause = (
+                f"{family.name} has {family.size} propagators, but this integral has {len(integral.indices)} indices"
+            )
             raise InputError(cause, remedy="give one index for each propagator")
         if max(integral.indices) > MOST_INDEX or min(integral.indices) < -MOST_INDEX:
-            raise InputError(
-                f"an index of {family.name} lies beyond ±{MOST_INDEX:,}", remedy="check the list"
-            )
+            raise InputError(f"an index of {family.name} lies beyond ±{MOST_INDEX:,}", remedy="check the list")
 
     def sector_key(self, sector: Sector) -> tuple[int, ...]:
         """Ascends with complexity. Top-level sectors put what is uncrossed and under them first."""
@@ -124,14 +122,7 @@ class Configuration:
         place = 0
         if family.top_level_sectors:
             place = int(crossing > 0) if any(not sector.id & ~top for top in family.tops) else 2
-        return (
-            self._positions[family.uncrossed],
-            place,
-            sector.t,
-            sector.id,
-            2 * abs(shift) - (shift > 0),
-            crossing,
-        )
+        return (self._positions[family.uncrossed], place, sector.t, sector.id, 2 * abs(shift) - (shift > 0), crossing)
 
     def integral_key(self, integral: Integral, ordering: Ordering = Ordering.NUMERATORS) -> tuple[int, ...]:
         return self.sector_key(integral.sector) + ordering.key(integral.indices)
@@ -148,6 +139,4 @@ class Configuration:
         if kinematics.unit_symbol:
             return kinematics.unit_symbol
         names = [name for name in kinematics.invariants if kinematics.mass_dimensions[name] > 0]
-        return max(
-            names, key=lambda name: sum(bool(value.derivative(name)) for value, _ in values), default=None
-        )
+        return max(names, key=lambda name: sum(bool(value.derivative(name)) for value, _ in values), default=None)

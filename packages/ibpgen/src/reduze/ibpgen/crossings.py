@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import permutations, product
+from functools import cached_property, reduce
+from itertools import chain, permutations, product
 
 from flint import fmpq, fmpq_mpoly
 
@@ -58,12 +58,8 @@ class Crossing:
         changes = [kinematics.dot(self.momenta[a], self.momenta[b]) - kinematics.gram[a][b] for a, b in pairs]
         # The scale and the legs' masses come last, so that they stay as they are where there is a choice.
         masses = [kinematics.dot(leg, leg) for leg in kinematics.legs]
-        linear = [
-            name for name in kinematics.invariants if all(p.derivative(name).is_constant() for p in before)
-        ]
-        linear.sort(
-            key=lambda name: (any(p.derivative(name) for p in masses), name == kinematics.unit_symbol)
-        )
+        linear = [name for name in kinematics.invariants if all(p.derivative(name).is_constant() for p in before)]
+        linear.sort(key=lambda name: (any(p.derivative(name) for p in masses), name == kinematics.unit_symbol))
         monomials = sorted({exponents for change in changes for exponents in change.monoms()})
         zero = (0,) * kinematics.ring.nvars()
         rows = echelon(
@@ -76,8 +72,7 @@ class Crossing:
             return None
         ring = kinematics.ring
         steps = {
-            linear[k]: ring.from_dict(dict(zip(monomials, row[len(linear) :], strict=True)))
-            for k, row in rows.items()
+            linear[k]: ring.from_dict(dict(zip(monomials, row[len(linear) :], strict=True))) for k, row in rows.items()
         }
         return {name: ring.gen(ring.variable_to_index(name)) + step for name, step in steps.items() if step}
 
@@ -94,11 +89,9 @@ def all_crossings(kinematics: Kinematics) -> list[Crossing]:
     effects: dict[tuple[str, ...], int] = {}
     crossings = []
     for images in product(*map(permutations, alike.values())):
-        moves = dict(zip(sum(alike.values(), []), sum(images, ()), strict=True))
+        moves = dict(zip(chain(*alike.values()), chain(*images), strict=True))
         order = tuple(moves.get(i, i) for i in range(len(legs)))
-        momenta = tuple(
-            tuple(sign * x for x in legs[order[i]]) for i, sign in zip(places, signs, strict=True)
-        )
+        momenta = tuple(tuple(sign * x for x in legs[order[i]]) for i, sign in zip(places, signs, strict=True))
         if all(combine(leg, momenta) == legs[i] for leg, i in zip(legs, order, strict=True)):
             effect = effects.setdefault(tuple(products[i][j] for i in order for j in order), len(effects))
             crossings.append(Crossing(kinematics, order, momenta, effect))

@@ -32,8 +32,7 @@ class Derivative:
         change = [[x.derivative(invariant) for x in row] for row in gram]
         actions = [
             family.expand(
-                ((x.derivative(invariant), p, q) for x, p, q in line.products),
-                line.constant.derivative(invariant),
+                ((x.derivative(invariant), p, q) for x, p, q in line.products), line.constant.derivative(invariant)
             )
             for line in family.propagators
         ]
@@ -52,9 +51,7 @@ class Derivative:
                     weight = family.lift(
                         sum((x * other[b] for x, other in zip(row, numerators, strict=True)), one * 0) / 2
                     )
-                    actions = [
-                        x + weight * family.variation(n, loops + a, axis) for n, x in enumerate(actions)
-                    ]
+                    actions = [x + weight * family.variation(n, loops + a, axis) for n, x in enumerate(actions)]
         self._actions = [by_powers(family, action) for action in actions]
         self._denominator = denominator * family.denominator
 

@@ -10,12 +10,7 @@ class InputError(ValueError):
     exit_status = 2
 
     def __init__(
-        self,
-        cause: str,
-        *,
-        path: str | PathLike[str] | None = None,
-        line: int | None = None,
-        remedy: str = "",
+        self, cause: str, *, path: str | PathLike[str] | None = None, line: int | None = None, remedy: str = ""
     ) -> None:
         self.cause, self.path, self.line, self.remedy = cause, path, line, remedy
         place = "" if path is None else f"{path}:{line}: " if line else f"{path}: "

@@ -18,7 +18,7 @@ MOST_EXPONENT = 10_000
 _MOST_WORDS, _WORDS_A_CHARACTER = 300_000, 500
 
 NAME = r"[A-Za-z_][A-Za-z0-9_]*"
-_FACTOR = rf"(?:\d++|[A-Za-z][A-Za-z0-9_]*+(?:\^\d{{1,3}}+)?)"
+_FACTOR = r"(?:\d++|[A-Za-z][A-Za-z0-9_]*+(?:\^\d{1,3}+)?)"
 # A long expanded sum in brackets, which FLINT reads much faster than this parser could.
 _EXPANDED = rf"\((?=[^()]{{80}})-?{_FACTOR}(?:[-+*]{_FACTOR})*+\)"
 _TOKEN = re.compile(rf"\s*+({_EXPANDED}|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|{NAME}|\*\*|\S)", re.ASCII)
@@ -80,12 +80,8 @@ class _Parser:
 
     def _fail(self, expected: str) -> InputError:
         token = self._tokens[-1]
-        remedy = (
-            "write * between factors" if token[:1].isalnum() or token[:1] == "(" else f"expected {expected}"
-        )
-        return InputError(
-            f"unexpected {excerpt(token) if token else 'end'} in {excerpt(self._text)}", remedy=remedy
-        )
+        remedy = "write * between factors" if token[:1].isalnum() or token[:1] == "(" else f"expected {expected}"
+        return InputError(f"unexpected {excerpt(token) if token else 'end'} in {excerpt(self._text)}", remedy=remedy)
 
     def _take(self, *tokens: str) -> str:
         return self._tokens.pop() if self._tokens[-1] in tokens else ""
@@ -106,9 +102,7 @@ class _Parser:
         factors = [self._power()]
         while operator := self._take("*", "/"):
             factor = self._power()
-            factors.append(
-                factor if operator == "*" else Expression("power", number=fmpq(-1), parts=(factor,))
-            )
+            factors.append(factor if operator == "*" else Expression("power", number=fmpq(-1), parts=(factor,)))
         return factors[0] if len(factors) == 1 else Expression("product", parts=tuple(factors))
 
     def _power(self) -> Expression:
@@ -143,9 +137,7 @@ class _Parser:
             if not self._take(")"):
                 raise self._fail("')'")
             return inner
-        if not (
-            token.isascii() and (token[:1].isalnum() or token[:1] == "_" or token[:1] in "(." and token[1:])
-        ):
+        if not (token.isascii() and (token[:1].isalnum() or token[:1] == "_" or (token[:1] in "(." and token[1:]))):
             raise self._fail("a number, a name or '('")
         self._tokens.pop()
         if token[0] == "(":
@@ -235,7 +227,5 @@ class _Evaluator:
         if exponent > 1 and base and not base.is_one():
             bits = max(c.height_bits() for c in base.coeffs()) + len(base).bit_length() - 2
             terms = math.comb(exponent + len(base) - 1, exponent)
-            self._check(
-                terms, [int(degree) * exponent for degree in base.degrees()], 1 + bits * exponent // 64
-            )
+            self._check(terms, [int(degree) * exponent for degree in base.degrees()], 1 + bits * exponent // 64)
         return base**exponent

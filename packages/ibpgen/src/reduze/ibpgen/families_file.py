@@ -24,9 +24,7 @@ def read_sector_id(node: Node, size: int) -> int:
     """A number, or `b` and one bit for each propagator from the left."""
     number = int(node.text()[:0:-1], 2) if re.fullmatch("b[01]{1,64}", node.text()) else node.integer()
     if not 0 <= number < 1 << size:
-        raise node.error(
-            f"a family of {size} propagators has no sector {node.text()}", f"ids end at {(1 << size) - 1}"
-        )
+        raise node.error(f"a family of {size} propagators has no sector {node.text()}", f"ids end at {(1 << size) - 1}")
     return number
 
 
@@ -50,9 +48,7 @@ def read_family(node: Node, kinematics: Kinematics) -> Family:
     loops, entries = len(loop_momenta), given["propagators"].items()
     size = loops * (loops + 1) // 2 + loops * len(kinematics.independent)
     if not loops or max(size, len(entries)) > MOST_PROPAGATORS:
-        raise given["loop_momenta"].error(
-            f"a family needs a loop, and at most {MOST_PROPAGATORS} propagators"
-        )
+        raise given["loop_momenta"].error(f"a family needs a loop, and at most {MOST_PROPAGATORS} propagators")
     family = Family(
         given["name"].name(),
         kinematics,

@@ -70,9 +70,7 @@ class Family:
     @cached_property
     def ring(self) -> fmpq_mpoly_ctx:
         """One variable for each propagator, then those of the kinematics."""
-        return fmpq_mpoly_ctx.get(
-            (*(f"D.{i + 1}" for i in range(self.size)), *self.kinematics.ring.names()), "lex"
-        )
+        return fmpq_mpoly_ctx.get((*(f"D.{i + 1}" for i in range(self.size)), *self.kinematics.ring.names()), "lex")
 
     def lift(self, polynomial: fmpq_mpoly) -> fmpq_mpoly:
         """A polynomial of the kinematics, in `ring`."""
@@ -97,9 +95,7 @@ class Family:
         rows, denominator = solved
         parts = [gen - self.lift(p.rest) for gen, p in zip(self.ring.gens(), self.propagators, strict=False)]
         products = {
-            pair: sum(
-                (self.lift(x) * part for x, part in zip(row, parts, strict=True) if x), self.lift(one * 0)
-            )
+            pair: sum((self.lift(x) * part for x, part in zip(row, parts, strict=True) if x), self.lift(one * 0))
             for pair, row in zip(pairs, rows, strict=True)
         }
         for a, row in enumerate(self.kinematics.gram):

@@ -80,14 +80,11 @@ class Kinematics:
         for exponents, number in expression.polynomial(ring, self.values).terms():
             if sum(exponents[: len(vectors)]) > 2:
                 raise InputError("a term has more than two momenta", remedy="write one scalar product a term")
-            parts = {(): self.ring.from_dict({(0, *exponents[len(vectors) :]): number})}
+            parts: Terms = {(): self.ring.from_dict({(0, *exponents[len(vectors) :]): number})}
             for momentum, exponent in zip(vectors.values(), exponents, strict=False):
                 for _ in range(exponent):
-                    parts = {  # type: ignore[assignment]
-                        (*key, i): value * x
-                        for key, value in parts.items()
-                        for i, x in enumerate(momentum)
-                        if x
+                    parts = {
+                        (*key, i): value * x for key, value in parts.items() for i, x in enumerate(momentum) if x
                     }
             for key, value in parts.items():
                 factors = tuple(sorted(key))
@@ -116,8 +113,6 @@ def spell_momentum(momentum: Vector, names: Sequence[str]) -> str:
     'k-2*q'
     """
     terms = (
-        f"{'-' if x < 0 else '+'}{f'{abs(x)}*' * (abs(x) != 1)}{n}"
-        for x, n in zip(momentum, names, strict=True)
-        if x
+        f"{'-' if x < 0 else '+'}{f'{abs(x)}*' * (abs(x) != 1)}{n}" for x, n in zip(momentum, names, strict=True) if x
     )
     return "".join(terms).removeprefix("+") or "0"

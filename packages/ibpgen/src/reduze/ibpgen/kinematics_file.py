@@ -63,14 +63,10 @@ def read_kinematics(node: Node, dimension: str, values: Mapping[str, fmpq]) -> K
         if unit.name() not in dimensions:
             raise unknown("invariant", unit.name(), dimensions).at(unit.path, unit.line)
         if not dimensions[unit.name()]:
-            raise unit.error(
-                f"{unit.name()} has no mass dimension, so it could not be restored", "choose a scale"
-            )
+            raise unit.error(f"{unit.name()} has no mass dimension, so it could not be restored", "choose a scale")
     # A number for a scale leaves nothing to restore by dimensional analysis.
     restorable = (
-        unit.value is not None
-        and unit.name() not in values
-        and not any(dimensions[x] and v for x, v in values.items())
+        unit.value is not None and unit.name() not in values and not any(dimensions[x] and v for x, v in values.items())
     )
     kinematics = replace(kinematics, momenta=momenta, unit_symbol=unit.name() if restorable else None)
     return replace(kinematics, gram=_solve_rules(kinematics, rules))
@@ -98,9 +94,7 @@ def _solve_rules(kinematics: Kinematics, node: Node) -> list[list[fmpq_mpoly]]:
     zero, weights = kinematics.ring.constant(0), dependences(rows)
     for k, rule in enumerate(rules):
         if (implied := sum((values[i] * row[k] for i, row in weights.items()), zero)) != values[k]:
-            raise rule.error(
-                f"this rule contradicts the earlier ones, which give {implied}", "correct or remove it"
-            )
+            raise rule.error(f"this rule contradicts the earlier ones, which give {implied}", "correct or remove it")
     solved = echelon([(*rows[i], *axis) for i, axis in zip(weights, unit_vectors(len(weights)), strict=True)])
     for k, (a, b) in enumerate(pairs):
         if k not in solved:

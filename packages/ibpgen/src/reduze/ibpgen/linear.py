@@ -47,7 +47,7 @@ def dependences(rows: Sequence[Sequence[Number]]) -> dict[int, Vector]:
 
 def determinant(matrix: Matrix, one: fmpq_mpoly) -> fmpq_mpoly:
     """By minors, which needs no division and suits sparse entries."""
-    minors = {(): one}
+    minors: dict[tuple[int, ...], fmpq_mpoly] = {(): one}
     for size, row in enumerate(matrix, 1):
         larger = {}
         for columns in combinations(range(len(matrix)), size):
@@ -57,7 +57,7 @@ def determinant(matrix: Matrix, one: fmpq_mpoly) -> fmpq_mpoly:
                     term = row[column] * minors[columns[:k] + columns[k + 1 :]]
                     total = total + term if (size + k) % 2 else total - term
             larger[columns] = total
-        minors = larger  # type: ignore[assignment]
+        minors = larger
     return next(iter(minors.values()))
 
 
@@ -74,9 +74,7 @@ def inverse(matrix: Matrix, one: fmpq_mpoly) -> tuple[list[list[fmpq_mpoly]], fm
         pivot = rows[column]
         for i, row in enumerate(rows):
             if i != column and row[column]:
-                rows[i] = _primitive(
-                    [x * pivot[column] - y * row[column] for x, y in zip(row, pivot, strict=True)]
-                )
+                rows[i] = _primitive([x * pivot[column] - y * row[column] for x, y in zip(row, pivot, strict=True)])
     common = one
     for i, row in enumerate(rows):
         common = common * (row[i] / row[i].gcd(common))

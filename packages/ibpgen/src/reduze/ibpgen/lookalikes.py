@@ -40,9 +40,7 @@ class Lookalikes:
         directions = [p.momentum and p.momentum[: family.loops] for p in family.propagators]
         distinct = list(dict.fromkeys(directions))
         colours = hashes(map(family.colour, range(family.size))).astype(np.float64)
-        return (
-            np.eye(len(distinct))[[distinct.index(direction) for direction in directions]] * colours[:, None]
-        )
+        return np.eye(len(distinct))[[distinct.index(direction) for direction in directions]] * colours[:, None]
 
     def shapes(self, sectors: Ids) -> Hashes:
         sums = bits(sectors, self.family.size) @ self._chains
@@ -53,9 +51,7 @@ class Lookalikes:
         ids = np.array([sector])
         return int(self.shapes(ids)[0]), self.symanzik(sector).signatures(ids)[0].tolist()
 
-    def find(
-        self, tops: tuple[int, ...], t: int, shape: int, signatures: list[int]
-    ) -> list[tuple[int, list[int]]]:
+    def find(self, tops: tuple[int, ...], t: int, shape: int, signatures: list[int]) -> list[tuple[int, list[int]]]:
         """The sectors under these tops that look like the one described, ascending, with their signatures."""
         if (tops, t) not in self._shapes:
             ids = np.unique(np.concatenate([_choices(Sector("", top).lines, t) for top in tops]))

@@ -40,9 +40,7 @@ def match_graphs(
         moved = dict(enumerate(crossing.legs))
         legs = [(leg.vertex, first.legs[moved.get(i, i)].colour) for i, leg in enumerate(first.legs)]
         if edges := twist_isomorphism(Graph(first.edges, legs), second):
-            allowed = {
-                line: [theirs[k]] for line, k in zip(Sector("", sector).lines, edges.edges, strict=True)
-            }
+            allowed = {line: [theirs[k]] for line, k in zip(Sector("", sector).lines, edges.edges, strict=True)}
             if relation := next(match_lines(source, target, allowed, [crossing]), None):
                 return relation
     return None
@@ -75,9 +73,7 @@ def match_lines(
             rest = tuple(x - y for x, y in zip(q, combine(shares, basis), strict=True))
             tests[max(j for j, x in enumerate(shares) if x)].append((shares, rest, set(map(_code, images))))
 
-    def extend(
-        chosen: list[Vector], codes: list[Number], rests: list[list[Number]]
-    ) -> Iterator[list[Vector]]:
+    def extend(chosen: list[Vector], codes: list[Number], rests: list[list[Number]]) -> Iterator[list[Vector]]:
         if (level := len(chosen)) == loops:
             yield chosen
             return
@@ -105,8 +101,6 @@ def _code(momentum: Vector) -> Number:
 def _shift(basis: list[Vector], images: list[Vector], crossing: Crossing) -> Shift:
     loops = len(basis)
     outer = [crossing.apply((0,) * loops + q[loops:]) for q in basis]
-    right = [
-        [x - y for x, y in zip(image, rest, strict=True)] for image, rest in zip(images, outer, strict=True)
-    ]
+    right = [[x - y for x, y in zip(image, rest, strict=True)] for image, rest in zip(images, outer, strict=True)]
     solved = fmpq_mat([list(q[:loops]) for q in basis]).solve(fmpq_mat(right))
     return (*rows_of(solved), *((0,) * loops + p for p in crossing.momenta))

@@ -94,9 +94,7 @@ class Node:
             raise self.error(f"expected a list of {count} entries, found {len(items)}")
         return items
 
-    def mapping(
-        self, required: Collection[str] = (), optional: Collection[str] | None = None
-    ) -> dict[str, Node]:
+    def mapping(self, required: Collection[str] = (), optional: Collection[str] | None = None) -> dict[str, Node]:
         """A mapping with these keys. Unless `optional` is given, any further key may occur."""
         entries = {} if self.value is None else self.value
         if not isinstance(entries, dict):
@@ -127,16 +125,10 @@ def read_yaml_documents(path: Path, limit: int = MOST_BYTES) -> list[Node]:
         lines = text.split("\n")
         for number in marks:
             if "\t" in "".join(lines[number : number + 1]).partition("#")[0]:
-                raise InputError(
-                    "YAML allows no tab here", path=path, line=number + 1, remedy="use blanks"
-                ) from None
-        since = (
-            f" ({error.context} from line {marks[-1] + 1})" if error.context and len(set(marks)) > 1 else ""
-        )
+                raise InputError("YAML allows no tab here", path=path, line=number + 1, remedy="use blanks") from None
+        since = f" ({error.context} from line {marks[-1] + 1})" if error.context and len(set(marks)) > 1 else ""
         cause, line = f"invalid YAML: {error.problem}{since}", marks[0] + 1 if marks else None
-        raise InputError(
-            cause, path=path, line=line, remedy="check brackets, quotes and indentation"
-        ) from None
+        raise InputError(cause, path=path, line=line, remedy="check brackets, quotes and indentation") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, max(text.find(chr(error.character)), 0)) + 1
         raise InputError("a control character", path=path, line=line, remedy="remove it") from None
@@ -184,11 +176,7 @@ class _Builder:
         if anchor not in self._anchors:
             raise unknown("YAML anchor", anchor, self._anchors).at(place.path, place.line)
         node, size, height = self._anchors[anchor]
-        self._count, self._aliased, self._deepest = (
-            self._count + size,
-            self._aliased + size,
-            self._deepest + height,
-        )
+        self._count, self._aliased, self._deepest = (self._count + size, self._aliased + size, self._deepest + height)
         if self._aliased > MOST_ALIASED:
             raise place.error(f"YAML aliases repeat more than {MOST_ALIASED:,} values", "use fewer")
         return node.value

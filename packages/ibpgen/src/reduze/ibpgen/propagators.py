@@ -71,9 +71,7 @@ class Propagator:
         unit = content(row[: self.loops])
         momentum, scale = vector(x / unit for x in row), numbers[first, first] * unit**2
         pairs = [(a, b) for a in range(self.loops) for b in range(a, size)]
-        if any(
-            numbers.get((a, b), 0) != scale * momentum[a] * momentum[b] * (1 + (a != b)) for a, b in pairs
-        ):
+        if any(numbers.get((a, b), 0) != scale * momentum[a] * momentum[b] * (1 + (a != b)) for a, b in pairs):
             return None
         return scale, momentum
 

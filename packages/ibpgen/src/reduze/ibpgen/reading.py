@@ -26,9 +26,7 @@ def read_configuration(
     Families that the program built stand in newfamilies.yaml, and follow the user's.
     """
     kinematics = read_yaml(folder / "kinematics.yaml").mapping(("kinematics",), ())["kinematics"]
-    paths = [
-        path for path in (folder / "integralfamilies.yaml", folder / "newfamilies.yaml") if path.exists()
-    ]
+    paths = [path for path in (folder / "integralfamilies.yaml", folder / "newfamilies.yaml") if path.exists()]
     families = []
     for path in paths or [folder / "integralfamilies.yaml"] * need_families:
         families += read_yaml(path).mapping(("integralfamilies",), ())["integralfamilies"].items()
@@ -53,14 +51,7 @@ def make_configuration(
     known = read_kinematics(Node.of(kinematics, "kinematics"), dimension, values or {})
     nodes = Node.of(families, "integralfamilies").items()
     read: dict[str, Family] = {}
-    parts = (
-        known.incoming,
-        known.outgoing,
-        known.momenta,
-        known.ring.names(),
-        known.mass_dimensions,
-        known.gram,
-    )
+    parts = (known.incoming, known.outgoing, known.momenta, known.ring.names(), known.mass_dimensions, known.gram)
     fingerprint = {"the kinematics": _digest(*parts, known.unit_symbol, known.values)}
     for node in nodes:
         family = read_family(node, known)
@@ -74,11 +65,7 @@ def make_configuration(
         )
     idle = tuple(key for key in IDLE_KEYS if any(key in node.mapping() for node in nodes))
     bare = Configuration(known, tuple(read.values()), (), idle, fingerprint)
-    supplied = [
-        r
-        for node, family in zip(nodes, bare.families, strict=True)
-        for r in read_supplied(node, family, bare)
-    ]
+    supplied = [r for node, family in zip(nodes, bare.families, strict=True) for r in read_supplied(node, family, bare)]
     return replace(bare, supplied=tuple(supplied))
 
 

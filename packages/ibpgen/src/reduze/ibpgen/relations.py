@@ -31,9 +31,7 @@ class Relation:
     target_family: Family
 
     @staticmethod
-    def of_lines(
-        source: Family, target: Family, lines: Mapping[int, int], shift: Shift | None = None
-    ) -> Relation:
+    def of_lines(source: Family, target: Family, lines: Mapping[int, int], shift: Shift | None = None) -> Relation:
         return Relation(
             Sector(source.name, sum(1 << line for line in lines)),
             Sector(target.name, sum(1 << line for line in lines.values())),
@@ -54,10 +52,7 @@ class Relation:
             target.dot(first, second) != target.lift(kinematics.gram[a][b] * target.denominator)
             for a, first in enumerate(shift[loops:])
             for b, second in enumerate(shift[loops : loops + a + 1])
-            if outer[a][a] != 1
-            or sum(map(bool, outer[a])) != 1
-            or outer[b][b] != 1
-            or sum(map(bool, outer[b])) != 1
+            if outer[a][a] != 1 or sum(map(bool, outer[a])) != 1 or outer[b][b] != 1 or sum(map(bool, outer[b])) != 1
         ):
             raise InputError("the substitution changes the scalar products of the external momenta")
         lines, denominator = {}, target.lift(target.denominator)

@@ -37,10 +37,7 @@ class SectorMap:
     """A sector is analysed when it is first asked for. `stored` is what `dump` gave for the same input."""
 
     def __init__(
-        self,
-        configuration: Configuration,
-        options: MapOptions | None = None,
-        stored: Mapping[str, Any] | None = None,
+        self, configuration: Configuration, options: MapOptions | None = None, stored: Mapping[str, Any] | None = None
     ) -> None:
         self.configuration, self.options = configuration, options or MapOptions()
         self._stored = stored or {}
@@ -52,9 +49,11 @@ class SectorMap:
     def is_zero(self, sector: Sector) -> bool:
         if sector not in self._zero:
             family = self.configuration.family(sector.family)
-            if family.cuts & ~sector.id or any(not sector.id & ~zero for zero in family.zero_sectors):
-                self._zero[sector] = True
-            elif sector.t < family.loops and all(family.propagators[i].momentum for i in sector.lines):
+            if (
+                family.cuts & ~sector.id
+                or any(not sector.id & ~zero for zero in family.zero_sectors)
+                or (sector.t < family.loops and all(family.propagators[i].momentum for i in sector.lines))
+            ):
                 self._zero[sector] = True
             elif self.options.corner_test:
                 self._zero[sector] = corner_vanishes(family, sector.id, self.is_zero)
@@ -105,9 +104,7 @@ class SectorMap:
         except (LookupError, TypeError, ValueError, ZeroDivisionError):
             return None
         key = self.configuration.sector_key
-        fits = all(
-            r.target == sector if kind == "symmetries" else key(r.target) < key(sector) for r in relations
-        )
+        fits = all(r.target == sector if kind == "symmetries" else key(r.target) < key(sector) for r in relations)
         return relations if fits else None
 
     def _same_polynomials(self, relation: Relation) -> bool:
@@ -116,11 +113,7 @@ class SectorMap:
         theirs = self._of(relation.target_family).symanzik(target.id).polynomial(target.id)
         places = [target.lines.index(relation.lines[line]) for line in source.lines]
         terms = {tuple(powers[k] for k in places): text for powers, text in theirs.terms.items()}
-        return (
-            source.t == target.t
-            and terms == ours.terms
-            and [theirs.colours[k] for k in places] == ours.colours
-        )
+        return source.t == target.t and terms == ours.terms and [theirs.colours[k] for k in places] == ours.colours
 
     def _of(self, family: Family) -> Lookalikes:
         if family.name not in self._lookalikes:
@@ -138,8 +131,7 @@ class SectorMap:
                 key = self.configuration.sector_key
                 relations = list(self._search(sector)) if self.options.relations else []
                 relations += sorted(
-                    (r for r in self._supplied(sector) if key(r.target) < key(sector)),
-                    key=lambda r: key(r.target),
+                    (r for r in self._supplied(sector) if key(r.target) < key(sector)), key=lambda r: key(r.target)
                 )
                 relations.sort(key=lambda relation: relation.shift is None)
             self._found[sector] = relations[0] if relations else None
@@ -201,7 +193,5 @@ class SectorMap:
             return
         for images in self_renamings(self._of(family).symanzik(sector.id).polynomial(sector.id)):
             lines = {line: sector.lines[k] for line, k in zip(sector.lines, images, strict=True)}
-            shifts = match_lines(
-                family, family, {i: [j] for i, j in lines.items()}, self.configuration.keeping
-            )
+            shifts = match_lines(family, family, {i: [j] for i, j in lines.items()}, self.configuration.keeping)
             yield next(shifts, None) or Relation.of_lines(family, family, lines)

@@ -37,17 +37,13 @@ def _permutation(node: Node, family: Family, configuration: Configuration) -> Re
     squares = [(line, p.momentum) for line, p in enumerate(family.propagators) if p.momentum]
     basis = [squares[k][0] for k in dependences([q[: family.loops] for _, q in squares])]
     if len(basis) < family.loops:
-        raise InputError(
-            "too few squared propagators fix the shift", remedy="give it under sector_symmetries"
-        )
+        raise InputError("too few squared propagators fix the shift", remedy="give it under sector_symmetries")
     # Lines are added one by one, so that the first that no shift can serve is known.
     order = basis + [line for line in range(family.size) if line not in basis]
     for count, line in enumerate(order, 1):
         allowed = {i: [moves.get(i, i)] for i in order[:count]}
         relation = next(match_lines(family, family, allowed, configuration.keeping), None)
-        if family.colour(line) != family.colour(allowed[line][0]) or (
-            relation is None and count >= len(basis)
-        ):
+        if family.colour(line) != family.colour(allowed[line][0]) or (relation is None and count >= len(basis)):
             cause = f"this is no symmetry of {family.name}: no shift that serves the others turns propagator"
             raise InputError(f"{cause} {line + 1} into propagator {allowed[line][0] + 1}", remedy="remove it")
     assert relation is not None

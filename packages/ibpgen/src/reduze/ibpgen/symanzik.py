@@ -20,9 +20,7 @@ Hashes = NDArray[np.uint64]
 _ENTRIES_AT_ONCE = 1 << 22
 
 
-def symanzik_polynomials(
-    family: Family, sector: int, normalised: bool = False
-) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+def symanzik_polynomials(family: Family, sector: int, normalised: bool = False) -> tuple[fmpq_mpoly, fmpq_mpoly]:
     """U and F in the family's ring, whose first variables stand for the Feynman parameters here."""
     loops, gram = family.loops, family.kinematics.gram
     one, zero = family.ring.constant(1), family.ring.constant(0)
@@ -89,7 +87,7 @@ class Symanzik:
     def polynomial(self, sector: int) -> Polynomial:
         """In the parameters of the sector's lines, ascending."""
         inside, lines = np.flatnonzero(self._masks & ~sector == 0), Sector("", sector).lines
-        exponents = self._exponents[np.ix_(inside, lines)].tolist()
+        exponents = self._exponents[inside][:, lines].tolist()
         terms = {tuple(powers): self._texts[k] for powers, k in zip(exponents, inside.tolist(), strict=True)}
         return Polynomial([self.family.colour(line) for line in lines], terms)
 
@@ -107,7 +105,5 @@ class Symanzik:
         """
         weights, colours = self._weights
         step = max(1, _ENTRIES_AT_ONCE // max(len(weights), 1))
-        sums = [
-            (self._masks & ~sectors[k : k + step, None] == 0) @ weights for k in range(0, len(sectors), step)
-        ]
+        sums = [(self._masks & ~sectors[k : k + step, None] == 0) @ weights for k in range(0, len(sectors), step)]
         return mixed(np.concatenate(sums).astype(np.uint64) + colours) * bits(sectors, self.family.size)

@@ -64,9 +64,7 @@ def make_templates(family: Family) -> Templates:
             for factor, axis in ((row[i], axes[loops + j]), (-row[j], axes[loops + i])):
                 if factor:
                     lifted = family.lift(factor)
-                    actions = [
-                        x + lifted * family.variation(n, loops + a, axis) for n, x in enumerate(actions)
-                    ]
+                    actions = [x + lifted * family.variation(n, loops + a, axis) for n, x in enumerate(actions)]
         operators.append((actions, zero))
     return _tabulate(family, operators, np.arange(len(operators)) >= ibp)
 
@@ -101,7 +99,8 @@ def _with_large_numbers(
     rows: list[list[int]], size: int, polynomials: list[fmpq_mpoly], lorentz: NDArray[np.bool_]
 ) -> Templates:
     """A weight times an index must fit a machine word, so each weight moves into a polynomial."""
-    split, scaled = [], []
+    split = []
+    scaled: list[fmpq_mpoly] = []
     for row in rows:
         for line, weight in enumerate(row[size + 2 :]):
             if weight:
@@ -113,12 +112,5 @@ def _with_large_numbers(
 def _from_table(
     table: NDArray[np.int64], size: int, polynomials: list[fmpq_mpoly], lorentz: NDArray[np.bool_]
 ) -> Templates:
-    identity, coefficient, shifts, weights = (
-        table[:, 0],
-        table[:, 1],
-        table[:, 2 : size + 2],
-        table[:, size + 2 :],
-    )
-    return Templates(
-        lorentz, identity.copy(), shifts.copy(), weights.copy(), coefficient.copy(), tuple(polynomials)
-    )
+    identity, coefficient, shifts, weights = (table[:, 0], table[:, 1], table[:, 2 : size + 2], table[:, size + 2 :])
+    return Templates(lorentz, identity.copy(), shifts.copy(), weights.copy(), coefficient.copy(), tuple(polynomials))

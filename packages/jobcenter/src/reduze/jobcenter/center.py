@@ -56,9 +56,7 @@ class Center:
     def wants_clients(self) -> bool:
         return not self.over and bool(self._queue.ready or any(x.room for x in self._employers.values()))
 
-    def _tell(
-        self, kind: str, job: str = "", client: str = "", text: str = "", done: int = 0, total: int = 0
-    ) -> None:
+    def _tell(self, kind: str, job: str = "", client: str = "", text: str = "", done: int = 0, total: int = 0) -> None:
         self._observer(Event(self._clock(), kind, job, self._numbers.get(client, 0), text, done, total))
 
     def _tell_count(self) -> None:

@@ -23,9 +23,7 @@ def children(count: int, arguments: Sequence[str], lock: int) -> Iterator[None]:
         for _ in range(count):
             command = [sys.executable, "-P", "-c", _CODE, *arguments]
             started.append(
-                subprocess.Popen(
-                    command, stdin=subprocess.DEVNULL, env=environment, pass_fds=[lock], process_group=0
-                )
+                subprocess.Popen(command, stdin=subprocess.DEVNULL, env=environment, pass_fds=[lock], process_group=0)
             )
         yield
     finally:

@@ -106,8 +106,6 @@ class Client:
                 elif isinstance(order, messages.Task):
                     start = time.monotonic()
                     result = work(order.data)
-                    self._office.send(
-                        manager, messages.Result(order.ticket, time.monotonic() - start, result)
-                    )
+                    self._office.send(manager, messages.Result(order.ticket, time.monotonic() - start, result))
                 else:
                     return

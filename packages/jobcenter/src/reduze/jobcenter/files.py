@@ -55,9 +55,7 @@ def locked(folder: Path) -> Iterator[int]:
                 break
             except BlockingIOError:
                 if time.monotonic() > deadline:
-                    raise QueueError(
-                        f"another run is at work in {folder}; wait for it, or copy the folder"
-                    ) from None
+                    raise QueueError(f"another run is at work in {folder}; wait for it, or copy the folder") from None
                 time.sleep(0.05)
             except OSError as error:
                 # Network file systems lock only files that are open for writing, and some lock nothing.

@@ -94,9 +94,7 @@ def run(
         center.clients.update(map(str, range(1, size)))
         if isinstance(transport, InProcess) and threads:
             for _ in range(count - 1):
-                thread = threading.Thread(
-                    target=serve, args=(Office(transport.sibling()), program), daemon=True
-                )
+                thread = threading.Thread(target=serve, args=(Office(transport.sibling()), program), daemon=True)
                 thread.start()
                 stack.callback(thread.join, _PATIENCE)
         elif size <= 1 and (count > 1 or listen):
@@ -115,13 +113,7 @@ def _cores() -> int:
 
 
 def _add_processes(
-    office: Office,
-    stack: ExitStack,
-    program: str,
-    count: int,
-    lock: int,
-    listen: str | None,
-    key_file: Path | None,
+    office: Office, stack: ExitStack, program: str, count: int, lock: int, listen: str | None, key_file: Path | None
 ) -> None:
     due, late = time.monotonic() + _SMALL_RUN, stack.enter_context(ExitStack())
 
@@ -131,9 +123,7 @@ def _add_processes(
 
         office.on_tick = lambda: None
         office.transport = transport = late.enter_context(ZeroMq.center(listen, key_file))
-        late.enter_context(
-            children(count, [transport.endpoint, program, str(key_file if listen else "")], lock)
-        )
+        late.enter_context(children(count, [transport.endpoint, program, str(key_file if listen else "")], lock))
 
     def start_if_useful() -> None:
         if office.center and office.center.wants_clients and time.monotonic() > due:

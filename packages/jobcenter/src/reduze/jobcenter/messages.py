@@ -134,9 +134,7 @@ def encode(message: Message) -> tuple[bytes, bytes]:
     from msgspec import msgpack
 
     head, body = (
-        (message._replace(data=b""), message.data)
-        if isinstance(message, Setup | Task | Result)
-        else (message, b"")
+        (message._replace(data=b""), message.data) if isinstance(message, Setup | Task | Result) else (message, b"")
     )
     return bytes([_KINDS.index(type(message))]) + msgpack.encode(head), body
 

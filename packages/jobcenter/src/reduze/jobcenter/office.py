@@ -16,9 +16,7 @@ from reduze.jobcenter.jobs import JobError, Stopped
 from reduze.jobcenter.messages import CENTER, Message
 from reduze.jobcenter.transports import Transport
 
-_FOR_CLIENT = (
-    messages.Welcome | messages.Manage | messages.Help | messages.Setup | messages.Task | messages.Dismiss
-)
+_FOR_CLIENT = messages.Welcome | messages.Manage | messages.Help | messages.Setup | messages.Task | messages.Dismiss
 _FOR_EMPLOYER = messages.Pull | messages.Result | messages.Keep
 
 
@@ -125,9 +123,7 @@ class Office:
             self._employ(lambda employer: employer.report(min(busy, 1.0)))
         self.on_tick()
 
-    def distribute(
-        self, context: bytes, source: TaskSource, worker: Callable[[], Callable[[bytes], bytes]]
-    ) -> None:
+    def distribute(self, context: bytes, source: TaskSource, worker: Callable[[], Callable[[bytes], bytes]]) -> None:
         """Serve a source until it is done, and take tasks too."""
         employer, work = Employer(context, source, self.send), None
         with self._changed:

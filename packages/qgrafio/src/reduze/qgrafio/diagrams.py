@@ -57,10 +57,7 @@ class Diagram:
     def check_legs(self, other: "Diagram") -> None:
         """Raise InputError unless both belong to one process."""
         ours, theirs = (
-            ", ".join(
-                f"{'in' if x.number % 2 else 'out'} {x.name}({diagram.spell(x.momentum)})"
-                for x in diagram.legs
-            )
+            ", ".join(f"{'in' if x.number % 2 else 'out'} {x.name}({diagram.spell(x.momentum)})" for x in diagram.legs)
             for diagram in (self, other)
         )
         if ours != theirs:
@@ -71,10 +68,7 @@ class Diagram:
         """With each line's field and momentum as its colour."""
         places = {field.number: place for place, vertex in enumerate(self.vertices) for field in vertex}
         return Graph(
-            (
-                (places[b.number], places[a.number], f"{a.name}({self.spell(a.momentum)})")
-                for a, b in self.propagators
-            ),
+            ((places[b.number], places[a.number], f"{a.name}({self.spell(a.momentum)})") for a, b in self.propagators),
             ((places[leg.number], f"{leg.name}({self.spell(leg.momentum)})") for leg in self.legs),
         )
 
@@ -97,7 +91,5 @@ def select(
     return [
         diagram
         for diagram, own in zip(diagrams, fields, strict=True)
-        if (not names or diagram.name in names)
-        and own.issuperset(with_fields)
-        and own.isdisjoint(without_fields)
+        if (not names or diagram.name in names) and own.issuperset(with_fields) and own.isdisjoint(without_fields)
     ]

@@ -124,9 +124,7 @@ class Program:
 
     def run(self) -> tuple[fmpq_mpoly, fmpq_mpoly, dict[Hashable, int]] | None:
         """The numerator, its denominator, and the powers of the keyed denominators. None if a root is left."""
-        text = re.sub(r"[\s\\]", "", _run_form(self._source())).replace(
-            "i_", self.text(self.symbol("I."))[1:-1]
-        )
+        text = re.sub(r"[\s\\]", "", _run_form(self._source())).replace("i_", self.text(self.symbol("I."))[1:-1])
         if "z" in text:
             return None
         if re.search(r"[^-+*/^\dxy]", text):
@@ -148,7 +146,7 @@ class Program:
                 denominator *= self.denominators[k] ** power
             else:
                 powers[key] = power
-        places = dict(zip(wider.names(), self.ring.names(), strict=False))
+        places: dict[str | int, str | int] = dict(zip(wider.names(), self.ring.names(), strict=False))
         return numerator.project_to_context(self.ring, places), denominator, powers
 
 
@@ -166,7 +164,5 @@ def _run_form(source: str) -> str:
             errors="replace",
         )
         if done.returncode:
-            raise FormError(
-                f"FORM ended with status {done.returncode}: {(done.stdout + done.stderr).strip()[-500:]}"
-            )
+            raise FormError(f"FORM ended with status {done.returncode}: {(done.stdout + done.stderr).strip()[-500:]}")
         return Path(folder, "result").read_text()

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from itertools import permutations
 from typing import NamedTuple
 
-from flint import fmpq_mpoly, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from reduze.feyngraph import Graph
 from reduze.ibpgen import InputError, Integral, unknown
@@ -47,8 +47,7 @@ def interfere(first: Diagram | Projector, second: Diagram, rules: Rules, matcher
     product.check_indices(second)
     if (result := product.program.run()) is None:
         raise second.error(
-            "an odd power of a mass is left, and the kinematics has only its square",
-            "declare the mass itself",
+            "an odd power of a mass is left, and the kinematics has only its square", "declare the mass itself"
         )
     numerator, denominator, more = result
     names = product.program.symbols
@@ -58,9 +57,7 @@ def interfere(first: Diagram | Projector, second: Diagram, rules: Rules, matcher
     ring = fmpq_mpoly_ctx.get((*names[:-1], *["I"] * imaginary), "lex")
     denominator = denominator.project_to_context(ring)
     if not lines.family.loops:
-        return [Term(None, numerator.project_to_context(ring, _places(names, ring)), denominator)] * bool(
-            numerator
-        )
+        return [Term(None, numerator.project_to_context(ring, _places(names, ring)), denominator)] * bool(numerator)
     powers = tuple(power + more.get((line,), 0) for line, power in enumerate(lines.powers))
     parts = matcher.parts(lines.family, powers)
     if not all(part.relation for part in parts):
@@ -68,7 +65,7 @@ def interfere(first: Diagram | Projector, second: Diagram, rules: Rules, matcher
     return [term for part in parts for term in _indexed(product.program, numerator, denominator, part)]
 
 
-def _places(names: Sequence[str], ring: fmpq_mpoly_ctx) -> dict[str, str]:
+def _places(names: Sequence[str], ring: fmpq_mpoly_ctx) -> dict[str | int, str | int]:
     return dict(zip(names, ring.names(), strict=False))
 
 
@@ -79,13 +76,11 @@ def _indexed(program: Program, numerator: fmpq_mpoly, denominator: fmpq_mpoly, p
     family = relation.target_family
     wider = fmpq_mpoly_ctx.get((*family.ring.names()[: family.size], *ring.names()), "lex")
     symbols = [*wider.gens()[family.size :], wider.constant(0)][: len(program.symbols)]
-    products = [
-        family.dot(relation.shift[a], relation.shift[b]).project_to_context(wider) for a, b in program.pairs
-    ]
+    products = [family.dot(relation.shift[a], relation.shift[b]).project_to_context(wider) for a, b in program.pairs]
     factor = part.numerator.project_to_context(ring)
     for line in relation.source.lines:
         factor /= relation.factor(line) ** part.powers[line]
-    groups: dict[tuple[int, ...], dict[tuple[int, ...], object]] = {}
+    groups: dict[tuple[int, ...], dict[tuple[int, ...], fmpq]] = {}
     for exponents, number in numerator.compose(*symbols, *products, ctx=wider).terms():
         groups.setdefault(exponents[: family.size], {})[exponents[family.size :]] = number
     base, below = part.integral, denominator * part.denominator.project_to_context(ring)
@@ -100,14 +95,10 @@ class _Product:
     def __init__(self, lines: Lines, rules: Rules) -> None:
         self._lines, self._rules, self._kinematics = lines, rules, lines.family.kinematics
         kinematics, self._open = self._kinematics, Counter[Index]()
-        own = [
-            name for name in (*rules.symbols, *sorted(rules.gauge.symbols())) if name not in kinematics.values
-        ]
+        own = [name for name in (*rules.symbols, *sorted(rules.gauge.symbols())) if name not in kinematics.values]
         self.program = program = Program(kinematics, lines.family.loops, own, rules.colours)
         self._scalars = {name: scalar(program, program.symbol(name)) for name in program.symbols[:-1]}
-        self._scalars |= {
-            name: scalar(program, program.ring.constant(x)) for name, x in kinematics.values.items()
-        }
+        self._scalars |= {name: scalar(program, program.ring.constant(x)) for name, x in kinematics.values.items()}
         self._scalars |= {"d": self._scalars[kinematics.dimension], "Nc": self._scalars[rules.colours]}
         self._scalars["gauge"] = scalar(program, *rules.gauge.fraction(program.ring, kinematics.values))
 
@@ -134,18 +125,14 @@ class _Product:
         if found := next((name for name in names if name in known), None):
             return found
         hint = unknown("rule", names[0], known).remedy
-        raise diagram.error(
-            f"the rules have no {names[0]} under {section}", f"add it, or choose other rules ({hint})"
-        )
+        raise diagram.error(f"the rules have no {names[0]} under {section}", f"add it, or choose other rules ({hint})")
 
     def _mass(self, field: Field) -> Value:
         if field.mass is None:
             return Value(self.program.root(self.program.lift(field.squared_mass)))
         return scalar(self.program, self.program.lift(field.mass))
 
-    def _at(
-        self, diagram: Diagram, rule: Rule, fields: Sequence[Field], side: bool, more: dict[str, Value]
-    ) -> None:
+    def _at(self, diagram: Diagram, rule: Rule, fields: Sequence[Field], side: bool, more: dict[str, Value]) -> None:
         momenta = {f"p{k}": self._lines.momentum(field.momentum, side) for k, field in enumerate(fields, 1)}
         masses = {f"m{k}": self._mass(field) for k, field in enumerate(fields, 1)}
         self._apply(diagram, rule, [(side, field.number) for field in fields], momenta, masses | more, side)
@@ -158,9 +145,7 @@ class _Product:
             momentum = self._lines.momentum(pair[0].momentum, side)
             square = program.dot(momentum, momentum) - program.lift(pair[0].squared_mass)
             if not square:
-                cause = (
-                    f"the propagator {pair[0].name}({diagram.spell(pair[0].momentum)}) is on its mass shell"
-                )
+                cause = f"the propagator {pair[0].name}({diagram.spell(pair[0].momentum)}) is on its mass shell"
                 raise diagram.error(
                     cause, "run QGRAF with the options onshell and notadpole, or leave this diagram out"
                 )
@@ -172,20 +157,14 @@ class _Product:
             self._at(diagram, rule, pair, side, {"den": den})
         for vertex in diagram.vertices:
             # The model may list the fields in another order, as long as the anticommuting ones keep theirs.
-            orders = (
-                permutations(vertex)
-                if _name(vertex) not in sections["vertices"] and len(vertex) < 7
-                else [vertex]
-            )
+            orders = permutations(vertex) if _name(vertex) not in sections["vertices"] and len(vertex) < 7 else [vertex]
             fermions = [field.number for field in vertex if field.anticommuting]
             named = {_name(x): x for x in orders if [f.number for f in x if f.anticommuting] == fermions}
             name = self._find(diagram, "vertices", list(named))
             self._at(diagram, sections["vertices"][name], named[name], side, {})
         edges = diagram.graph().edges
         for name, rule in sections["loop_factors"].items():
-            own = Graph(
-                edge for edge, pair in zip(edges, diagram.propagators, strict=True) if _name(pair) == name
-            )
+            own = Graph(edge for edge, pair in zip(edges, diagram.propagators, strict=True) if _name(pair) == name)
             for _ in range(own.loops):
                 self._apply(diagram, rule, (), {}, {}, side)
 
@@ -196,20 +175,15 @@ class _Product:
             name = f"{'in' if leg.number % 2 else 'out'}-{leg.name}"
             rule = sections["covariant_sums"].get(name) if self._rules.covariant else None
             square = self.program.dot(p, p)
-            if (
-                rule is None
-                and leg.name not in self._rules.off_shell
-                and square != self.program.lift(leg.squared_mass)
-            ):
-                cause = f"the leg {leg.name} has the squared mass {leg.squared_mass}, but its momentum squares to {square}"
-                raise diagram.error(
-                    cause, "correct the kinematics, use a projector, or list the field under off_shell"
+            if rule is None and leg.name not in self._rules.off_shell and square != self.program.lift(leg.squared_mass):
+                cause = (
+                    f"the leg {leg.name} has the squared mass {leg.squared_mass}, but its momentum squares to {square}"
                 )
+                raise diagram.error(cause, "correct the kinematics, use a projector, or list the field under off_shell")
             rule = rule or sections["sums"][self._find(diagram, "sums", [name])]
             # The reference vector is the neighbouring leg, if that is light-like too.
             others = sorted(
-                range(len(momenta)),
-                key=lambda j: (bool(self.program.dot(momenta[j], momenta[j])), j != k ^ 1),
+                range(len(momenta)), key=lambda j: (bool(self.program.dot(momenta[j], momenta[j])), j != k ^ 1)
             )
             reference = next((momenta[j] for j in others if j != k and self.program.dot(p, momenta[j])), p)
             owners = [(False, leg.number), (True, leg.number)]
@@ -228,9 +202,7 @@ class _Product:
                     "the conjugated diagram",
                 )
                 cause = f"the {KINDS[kind]} index of {name} (field index {owner[1]}) is left open"
-                raise diagram.error(
-                    cause, "give it in the rules of both ends of the line, or in the projector"
-                )
+                raise diagram.error(cause, "give it in the rules of both ends of the line, or in the projector")
 
 
 def _name(fields: Sequence[Field]) -> str:

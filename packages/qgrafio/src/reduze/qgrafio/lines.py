@@ -14,9 +14,7 @@ Powers = tuple[int, ...]
 def loop_names(kinematics: Kinematics, count: int) -> tuple[str, ...]:
     """k1, k2, ..., or others where the kinematics has such names."""
     prefix = "k"
-    while any(
-        name.rstrip("0123456789") == prefix for name in (*kinematics.momenta, *kinematics.mass_dimensions)
-    ):
+    while any(name.rstrip("0123456789") == prefix for name in (*kinematics.momenta, *kinematics.mass_dimensions)):
         prefix += "k"
     return tuple(f"{prefix}{k + 1}" for k in range(count))
 
@@ -37,21 +35,18 @@ class Lines:
     def of(diagram: Diagram, conjugated: Diagram | None = None) -> "Lines":
         kinematics, loops = diagram.kinematics, diagram.loops + (conjugated.loops if conjugated else 0)
         numbers: dict[tuple[Vector, str], int] = {}
-        places, propagators, marks = {}, [], 0
+        propagators: list[Propagator] = []
+        places, marks = {}, 0
         for side, member in ((False, diagram), (True, conjugated)):
             for position, (field, _) in enumerate(member.propagators if member else ()):
                 momentum = _widened(field.momentum, len(kinematics.independent), diagram.loops * side, loops)
                 if any(momentum[:loops]):
                     momentum = max(momentum, tuple(-x for x in momentum))
-                    places[side, position] = numbers.setdefault(
-                        (momentum, str(field.squared_mass)), len(numbers)
-                    )
+                    places[side, position] = numbers.setdefault((momentum, str(field.squared_mass)), len(numbers))
                     if len(numbers) > len(propagators):
                         marks |= side << len(propagators)
                         propagators.append(Propagator.squared(kinematics, momentum, field.squared_mass))
-        family = Family(
-            "diagram", kinematics, loop_names(kinematics, loops), tuple(propagators), conjugated=marks
-        )
+        family = Family("diagram", kinematics, loop_names(kinematics, loops), tuple(propagators), conjugated=marks)
         return Lines(family, places, diagram.loops)
 
     def momentum(self, momentum: Vector, conjugated: bool) -> Vector:
@@ -97,9 +92,7 @@ def partial_fractions(family: Family, powers: Powers) -> Iterator[tuple[Powers, 
         )
         steps = [(i, -w) for i, w in weights.items()] + [(last, 1)] if constant else list(weights.items())
         for line, weight in steps:
-            moved = tuple(
-                power - (i == line) + (i == last and not constant) for i, power in enumerate(current)
-            )
+            moved = tuple(power - (i == line) + (i == last and not constant) for i, power in enumerate(current))
             a, b = waiting.get(moved, (one * 0, one))
             denominator = below * (constant or one)
             a, b = a * denominator + above * weight * b, b * denominator

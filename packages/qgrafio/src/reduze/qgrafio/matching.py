@@ -8,16 +8,7 @@ from typing import NamedTuple
 from flint import fmpq_mat, fmpq_mpoly
 
 from reduze.feyngraph import Graph, Label, twist_label
-from reduze.ibpgen import (
-    Configuration,
-    Family,
-    Integral,
-    Relation,
-    Sector,
-    SectorMap,
-    match_lines,
-    sector_graph,
-)
+from reduze.ibpgen import Configuration, Family, Integral, Relation, Sector, SectorMap, match_lines, sector_graph
 from reduze.qgrafio.diagrams import Diagram
 from reduze.qgrafio.lines import Lines, Powers, partial_fractions
 from reduze.qgrafio.new_families import new_family, used_lines, widened
@@ -40,8 +31,7 @@ class Part(NamedTuple):
         assert self.relation is not None
         moved = dict(zip(self.relation.lines, self.powers, strict=True))
         return Integral(
-            self.relation.target.family,
-            tuple(moved.get(i, 0) for i in range(self.relation.target_family.size)),
+            self.relation.target.family, tuple(moved.get(i, 0) for i in range(self.relation.target_family.size))
         )
 
 
@@ -97,9 +87,9 @@ class Matcher:
     def cover(self, products: Iterable[tuple[Diagram, Diagram | None]]) -> list[Family]:
         """Add families until these diagrams are matched, each times a conjugated one or None. Gives the new ones."""
         wanted = {}
-        for lines in (Lines.of(*product) for product in products):
-            for _, sector, _, _ in self._fractions(lines.family, lines.powers):
-                wanted[_key(lines.family, sector)] = lines.family, sector
+        for found in (Lines.of(*product) for product in products):
+            for _, sector, _, _ in self._fractions(found.family, found.powers):
+                wanted[_key(found.family, sector)] = found.family, sector
         before = len(self.configuration.families)
         # Large sets first, since their subsectors hold most of the others.
         for lines, sector in sorted(wanted.values(), key=lambda entry: -entry[1].bit_count()):
@@ -127,9 +117,7 @@ class Matcher:
                         if wider := widened(self.configuration, relation, extra):
                             yield wider
 
-    def _fractions(
-        self, lines: Family, powers: Powers
-    ) -> Iterator[tuple[Powers, int, fmpq_mpoly, fmpq_mpoly]]:
+    def _fractions(self, lines: Family, powers: Powers) -> Iterator[tuple[Powers, int, fmpq_mpoly, fmpq_mpoly]]:
         for own, above, below in partial_fractions(lines, powers) if lines.loops else ():
             sector = sum(1 << line for line, power in enumerate(own) if power)
             if (key := _key(lines, sector)) not in self._scaleless:
@@ -143,21 +131,15 @@ class Matcher:
         if (key := _key(family, sector)) not in self._labels:
             graph = sector_graph(family, sector) if self._generic else None
             legs = zip(graph.legs if graph else (), self._masses, strict=False)
-            self._labels[key] = graph and twist_label(
-                Graph(graph.edges, [(leg.vertex, mass) for leg, mass in legs])
-            )
+            self._labels[key] = twist_label(Graph(graph.edges, [(x.vertex, m) for x, m in legs])) if graph else None
         return self._labels[key]
 
     def _lookalikes(self, family: Family, tops: tuple[int, ...], chains: Chains) -> list[int]:
         if (key := (family.name, tops, len(chains))) not in self._shapes:
-            usable = (
-                [line for line in Sector("", top).lines if family.propagators[line].momentum] for top in tops
-            )
+            usable = ([line for line in Sector("", top).lines if family.propagators[line].momentum] for top in tops)
             table = self._shapes[key] = {}
             for lines in {subset for own in usable for subset in combinations(own, len(chains))}:
-                table.setdefault(tuple(sorted(_chains(family, lines).values())), []).append(
-                    sum(1 << i for i in lines)
-                )
+                table.setdefault(tuple(sorted(_chains(family, lines).values())), []).append(sum(1 << i for i in lines))
         return sorted(self._shapes[key].get(tuple(sorted(chains.values())), ()))
 
     def _relation(self, source: Family, sector: int) -> Relation | None:
@@ -167,9 +149,7 @@ class Matcher:
             rounds = [(family, family.tops) for family in families]
             rounds += [(f, ((1 << f.size) - 1,)) for f in families[: self._given] if f.top_level_sectors]
             chains = _chains(source, Sector("", sector).lines)
-            relations = (
-                r for family, tops in rounds for r in self._search(source, sector, chains, family, tops)
-            )
+            relations = (r for family, tops in rounds for r in self._search(source, sector, chains, family, tops))
             if (relation := next(relations, None)) is None:
                 return None
             self._found[key] = relation
@@ -194,6 +174,4 @@ class Matcher:
 
 
 def _key(family: Family, sector: int) -> object:
-    return family.loops, *(
-        (i, family.propagators[i].momentum, family.colour(i)) for i in Sector("", sector).lines
-    )
+    return family.loops, *((i, family.propagators[i].momentum, family.colour(i)) for i in Sector("", sector).lines)

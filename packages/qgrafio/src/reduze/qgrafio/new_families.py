@@ -12,11 +12,7 @@ from reduze.ibpgen import Configuration, Family, Propagator, Relation, Sector, c
 def new_family(configuration: Configuration, lines: Family, sector: int) -> Family:
     """The sector's lines come first and make its top-level sector."""
     own, kinematics = Sector("", sector).lines, lines.kinematics
-    taken = {
-        *(family.name for family in configuration.families),
-        *kinematics.mass_dimensions,
-        *kinematics.momenta,
-    }
+    taken = {*(family.name for family in configuration.families), *kinematics.mass_dimensions, *kinematics.momenta}
     name = next(name for name in (f"F{k}" for k in count(1)) if name not in taken)
     propagators = tuple(lines.propagators[line] for line in own)
     marks = sum(1 << k for k, line in enumerate(own) if lines.conjugated >> line & 1)
@@ -50,14 +46,10 @@ def widened(configuration: Configuration, relation: Relation, extra: Sequence[in
         top, marks = top | 1 << len(propagators), marks | (source.conjugated >> line & 1) << len(propagators)
         assert propagator.mass is not None
         propagators.append(
-            Propagator.squared(
-                family.kinematics, tuple(int(x) if x.q == 1 else x for x in momentum), propagator.mass
-            )
+            Propagator.squared(family.kinematics, tuple(int(x) if x.q == 1 else x for x in momentum), propagator.mass)
         )
     wider = _completed(
-        replace(
-            family, propagators=tuple(propagators), top_level_sectors=(*family.tops, top), conjugated=marks
-        )
+        replace(family, propagators=tuple(propagators), top_level_sectors=(*family.tops, top), conjugated=marks)
     )
     return wider if wider.size == family.size else None
 
@@ -66,7 +58,7 @@ def _completed(family: Family) -> Family:
     """If its lines are dependent, it gets too many."""
     # A loop momentum with an external part that another line has gives identities with few terms.
     loops, momenta = family.loops, [q for p in family.propagators if (q := p.momentum)]
-    preferred = [q[:loops] + p[loops:] for q in momenta if sum(map(abs, q[:loops])) == 1 for p in momenta]
+    preferred = [q[:loops] + p[loops:] for q in momenta if sum(map(bool, q[:loops])) == 1 for p in momenta]
     zero = family.kinematics.ring.constant(0)
     more = (Propagator.squared(family.kinematics, q, zero) for q in complete(family, preferred))
     return replace(family, propagators=(*family.propagators, *more))
@@ -82,12 +74,9 @@ def spell_families(families: Iterable[Family]) -> str:
             f"    top_level_sectors: {list(family.tops)}",
         ]
         if family.conjugated:
-            lines.append(
-                f"    conjugated_propagators: {[line + 1 for line in Sector('', family.conjugated).lines]}"
-            )
+            lines.append(f"    conjugated_propagators: {[line + 1 for line in Sector('', family.conjugated).lines]}")
         lines.append("    propagators:")
         lines += [
-            f'      - ["{spell_momentum(p.momentum or (), family.momenta)}", "{p.mass}"]'
-            for p in family.propagators
+            f'      - ["{spell_momentum(p.momentum or (), family.momenta)}", "{p.mass}"]' for p in family.propagators
         ]
     return "".join(f"{line}\n" for line in lines)

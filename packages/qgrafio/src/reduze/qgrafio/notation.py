@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from flint import fmpq_mpoly, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from reduze.ibpgen import Expression, InputError, parse_expression, unknown
 from reduze.qgrafio.diagrams import Vector
@@ -77,18 +77,13 @@ class Translator:
             return self._call(text, parts)
         if kind == "power":
             return self._power(parts[0], int(number.p))
-        return (
-            self._sum(list(map(self._value, parts)))
-            if kind == "sum"
-            else self._product(map(self._value, parts))
-        )
+        return self._sum(list(map(self._value, parts))) if kind == "sum" else self._product(map(self._value, parts))
 
     def _sum(self, values: list[Value]) -> Value:
         values = [value for value in values if not value.is_zero] or values
         if len({value.free for value in values}) > 1:
             raise InputError(
-                "the terms of a sum have different open indices",
-                remedy="write units as gamma(s1, s2) or T(i1, i2)",
+                "the terms of a sum have different open indices", remedy="write units as gamma(s1, s2) or T(i1, i2)"
             )
         if len(fractions := [value.fraction for value in values if value.fraction]) < len(values):
             return Value(f"({'+'.join(value.text for value in values)})", values[0].free)
@@ -108,9 +103,7 @@ class Translator:
         number = scalar(self.program, above, below)
         if number.is_zero or not others:
             return number
-        return self._contracted(
-            "*".join(x.text for x in (number, *others)), [i for x in others for i in x.free]
-        )
+        return self._contracted("*".join(x.text for x in (number, *others)), [i for x in others for i in x.free])
 
     def _contracted(self, text: str, indices: Iterable[Index]) -> Value:
         """A summed index gets a fresh name, so that it may be used again beside this factor."""
@@ -122,9 +115,7 @@ class Translator:
                 self._copies += 1
                 old, new = self._name(index), self._name((index[0], (self._dummies, self._copies)))
                 text = (
-                    re.sub(rf"(?<=[(,]){old}(?=[,)])", new, text)
-                    if index[0] == "mu"
-                    else _renumbered(text, old, new)
+                    re.sub(rf"(?<=[(,]){old}(?=[,)])", new, text) if index[0] == "mu" else _renumbered(text, old, new)
                 )
         return Value(f"({text})", frozenset(index for index, count in counts.items() if count == 1))
 
@@ -138,8 +129,7 @@ class Translator:
             return Value(f"(-{value.text})^{-exponent}")
         if not value.fraction or any(n > 0 for n in value.fraction[0].degrees()[len(self.program.symbols) :]):
             raise InputError(
-                "only numbers, symbols and products of external momenta can divide",
-                remedy="use den for a propagator",
+                "only numbers, symbols and products of external momenta can divide", remedy="use den for a propagator"
             )
         if value.is_zero:
             raise InputError("a denominator vanishes in these kinematics")
@@ -154,9 +144,7 @@ class Translator:
         if not (match := re.fullmatch(r"(mu|s|i|a)(\d{1,3})", expression.text)):
             return kind, (self._dummies, expression.text)
         if match[1] != kind or not 0 < int(match[2]) <= len(self.fields):
-            cause = (
-                f"{expression.text} is not the {KINDS[kind]} index of one of the {len(self.fields)} fields"
-            )
+            cause = f"{expression.text} is not the {KINDS[kind]} index of one of the {len(self.fields)} fields"
             raise InputError(cause, remedy=f"write {kind}1, {kind}2, ... here")
         return kind, self.fields[int(match[2]) - 1]
 
@@ -171,7 +159,7 @@ class Translator:
         columns = zip(
             *([x * weight for x in vectors[powers.index(1)]] for powers, weight in terms.items()), strict=True
         )
-        return tuple(int(x.p) if (x := sum(column)).q == 1 else x for column in columns)
+        return tuple(int(x.p) if (x := sum(column, fmpq(0))).q == 1 else x for column in columns)
 
     def _slots(self, arguments: Sequence[Expression]) -> tuple[int, list[str], list[Index]]:
         """For indices and momenta: a sign, which is 0 if a momentum vanishes, their names, and the indices."""
@@ -211,6 +199,4 @@ class Translator:
 
 def _renumbered(text: str, old: str, new: str) -> str:
     """Spinor and colour indices are numbers, so only the arguments of functions may change."""
-    return re.sub(
-        r"(?<=[GTFD]\()[^()]*", lambda m: ",".join(new if x == old else x for x in m[0].split(",")), text
-    )
+    return re.sub(r"(?<=[GTFD]\()[^()]*", lambda m: ",".join(new if x == old else x for x in m[0].split(",")), text)

@@ -22,16 +22,12 @@ def read_diagrams(
     """
     header, raws = parse_output(path, model)
     reader = _Reader(kinematics, path)
-    names = tuple(loop_momenta) or tuple(
-        f"{header.get('loop_momentum') or 'k'}{k + 1}" for k in range(_MOST_LOOPS)
-    )
+    names = tuple(loop_momenta) or tuple(f"{header.get('loop_momentum') or 'k'}{k + 1}" for k in range(_MOST_LOOPS))
     diagrams: dict[str, Diagram] = {}
     for raw in raws:
         try:
             if raw.name in diagrams or not re.fullmatch(r"[A-Za-z0-9]{1,40}", raw.name):
-                raise InputError(
-                    "its name is taken, or is not made of up to 40 letters and digits", remedy="rename it"
-                )
+                raise InputError("its name is taken, or is not made of up to 40 letters and digits", remedy="rename it")
             diagrams[raw.name] = reader.diagram(raw, names)
         except InputError as error:
             cause = f"diagram {raw.name[:40]}: {error.cause}"
@@ -73,36 +69,22 @@ class _Reader:
     def diagram(self, raw: RawDiagram, names: tuple[str, ...]) -> Diagram:
         count = len(raw.propagators) - len(raw.vertices) + 1
         if not 0 <= count <= len(names):
-            raise InputError(
-                f"its propagators and vertices make {count} loops, where 0 to {len(names)} are possible"
-            )
+            raise InputError(f"its propagators and vertices make {count} loops, where 0 to {len(names)} are possible")
         loops = names[:count]
         if taken := set(loops) & {*self._kinematics.momenta, *self._kinematics.mass_dimensions}:
-            raise InputError(
-                f"the loop momentum {min(taken)} has a name of the kinematics", remedy="rename one"
-            )
+            raise InputError(f"the loop momentum {min(taken)} has a name of the kinematics", remedy="rename one")
         if any(len(pair) != 2 for pair in raw.propagators):
             raise InputError("a propagator does not have two ends")
         # Before 2015 the conjugate field came first.
         pairs = (sorted(pair, key=lambda field: field.number) for pair in raw.propagators)
         lines = tuple((self._field(a, loops), self._field(b, loops)) for a, b in pairs)
-        legs = tuple(
-            self._field(leg, loops) for leg in sorted(raw.legs, key=lambda x: (1 - x.number % 2, -x.number))
-        )
+        legs = tuple(self._field(leg, loops) for leg in sorted(raw.legs, key=lambda x: (1 - x.number % 2, -x.number)))
         vertices = tuple(tuple(self._field(field, loops) for field in vertex) for vertex in raw.vertices)
         factor = self._kinematics.scalar(parse_expression(raw.factor))
         if not factor or not factor.is_constant():
             raise InputError(f"the symmetry factor {excerpt(raw.factor)} is no number other than zero")
         diagram = Diagram(
-            raw.name,
-            self._kinematics,
-            loops,
-            legs,
-            lines,
-            vertices,
-            factor.leading_coefficient(),
-            self._path,
-            raw.line,
+            raw.name, self._kinematics, loops, legs, lines, vertices, factor.leading_coefficient(), self._path, raw.line
         )
         _check(diagram)
         return diagram
@@ -120,10 +102,7 @@ def _check(diagram: Diagram) -> None:
     found = [(field.number, field.momentum) for vertex in diagram.vertices for field in vertex]
     if sorted(found) != sorted(expected) or len(dict(found)) < len(found):
         raise InputError("the fields of its vertices are not those of its legs and propagators")
-    if (
-        any(any(leg.momentum[: diagram.loops]) for leg in diagram.legs)
-        or diagram.graph().loops != diagram.loops
-    ):
+    if any(any(leg.momentum[: diagram.loops]) for leg in diagram.legs) or diagram.graph().loops != diagram.loops:
         raise InputError("it is not connected, or a leg carries a loop momentum")
     for number, vertex in enumerate(diagram.vertices, 1):
         if any(total := tuple(map(sum, zip(*(field.momentum for field in vertex), strict=True)))):

@@ -53,8 +53,7 @@ class Rules:
 def _check(expression: Expression) -> None:
     if expression.kind in ("symbol", "call") and _CHIRAL.fullmatch(expression.text):
         raise InputError(
-            "γ5 and the Levi-Civita tensor are not supported in d dimensions",
-            remedy="use a rule without them",
+            "γ5 and the Levi-Civita tensor are not supported in d dimensions", remedy="use a rule without them"
         )
     if expression.kind == "call" and expression.text not in FUNCTIONS:
         raise unknown("function", expression.text, FUNCTIONS)

@@ -11,9 +11,7 @@ MOST_BYTES = 256 << 20
 
 _FIELD = re.compile(r"(\w+)\((-?\d{1,6}),([^()]*)\)", re.ASCII)
 _FACTOR = re.compile(r"\*(pol|prop|vrtx)\(((?:\w+\(-?\d{1,6},[^()]*\),?)++)\)", re.ASCII)
-_START = re.compile(
-    r"(?:\ba\s*\(\s*(\d+)\s*\)\s*:=\s*|([-+])\s*)\(\s*([-+]?\s*\d+(?:\s*/\s*\d+)?)\s*\)", re.ASCII
-)
+_START = re.compile(r"(?:\ba\s*\(\s*(\d+)\s*\)\s*:=\s*|([-+])\s*)\(\s*([-+]?\s*\d+(?:\s*/\s*\d+)?)\s*\)", re.ASCII)
 _COUNTS = ("num_legs_in", "num_legs_out", "num_loops", "num_propagators", "num_vertices")
 
 
@@ -63,7 +61,8 @@ def parse_output(path: Path, model: Path | None) -> Output:
 
 
 def _yaml(documents: list[Node]) -> Output:
-    header, diagrams = {}, []
+    header: dict[str, str] = {}
+    diagrams = []
     for document in documents:
         given = document.mapping((), ("qgraf_globals", "diagram"))
         header |= _header(item.text() for item in given.get("qgraf_globals", Node(None)).items())
@@ -92,7 +91,8 @@ Model = dict[str, tuple[str, bool, str]]
 
 
 def _model(path: Path) -> Model:
-    text, particles = re.sub(r"(?m)^[ \t]*[%#*].*", "", read_text(path, 1 << 22)), {}
+    text = re.sub(r"(?m)^[ \t]*[%#*].*", "", read_text(path, 1 << 22))
+    particles: Model = {}
     for match in re.finditer(r"\[\s*(\w+)\s*,\s*(\w+)\s*,\s*([-+])([^\[\]]*)\]", text):
         first, second, sign, rest = match.groups()
         if not (mass := re.search(r"\bmass\s*=\s*\(?\s*(?:'([^']*)'|(\w+))", rest)):
@@ -100,9 +100,7 @@ def _model(path: Path) -> Model:
             raise InputError(
                 f"the field {first} has no mass", path=path, line=line, remedy="add ; mass='0' or its symbol"
             )
-        particles |= {
-            a: (b, sign == "-", mass[1] or mass[2] or "") for a, b in ((first, second), (second, first))
-        }
+        particles |= {a: (b, sign == "-", mass[1] or mass[2] or "") for a, b in ((first, second), (second, first))}
     return particles
 
 
@@ -112,17 +110,13 @@ def _stock(text: str, model: Model, path: Path) -> Iterator[RawDiagram]:
         raise InputError("the file ends inside a diagram", path=path, line=text.rstrip().count("\n") + 1)
     if starts and not re.fullmatch(r"\s*(?:tsum\s*:=\s*0\s*)?", text[: starts[0].start()]):
         raise InputError(f"cannot read {excerpt(text[: starts[0].start()].strip())}", path=path, line=1)
-    for count, (start, end) in enumerate(
-        zip(starts, [*(x.start() for x in starts[1:]), None], strict=False), 1
-    ):
+    for count, (start, end) in enumerate(zip(starts, [*(x.start() for x in starts[1:]), None], strict=False), 1):
         line, position = line + text.count("\n", position, start.start()), start.start()
         name, body = start[1] or str(count), "".join(text[start.end() : end].split()).removesuffix(";")
         try:
             yield _diagram(name, (start[2] or "") + start[3], body, model, line)
         except InputError as error:
-            raise InputError(
-                f"diagram {name}: {error.cause}", path=path, line=line, remedy=error.remedy
-            ) from None
+            raise InputError(f"diagram {name}: {error.cause}", path=path, line=line, remedy=error.remedy) from None
 
 
 def _diagram(name: str, factor: str, body: str, model: Model, line: int) -> RawDiagram:
@@ -133,9 +127,7 @@ def _diagram(name: str, factor: str, body: str, model: Model, line: int) -> RawD
         fields = _FIELD.findall(arguments)
         if missing := [field for field, _, _ in fields if field not in model]:
             raise unknown("field", missing[0], model)
-        groups[kind].append(
-            [RawField(x, int(number), model[x][1], p, model[x][2]) for x, number, p in fields]
-        )
+        groups[kind].append([RawField(x, int(number), model[x][1], p, model[x][2]) for x, number, p in fields])
     ends = {field.number: field for vertex in groups["vrtx"] for field in vertex}
     lines = [[ends[n] for n in (pair[0].number, pair[0].number + 1) if n in ends] for pair in groups["prop"]]
     # A vertex shows an outgoing leg as its conjugate, with the opposite momentum.

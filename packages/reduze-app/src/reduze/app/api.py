@@ -75,9 +75,7 @@ class Coefficient:
             ))  # fmt: skip
 
         content, factors = self._function.denominator.factor()
-        below = sympy.Mul(
-            int(content), *(convert(factor) ** int(power) for factor, power in factors), evaluate=False
-        )
+        below = sympy.Mul(int(content), *(convert(factor) ** int(power) for factor, power in factors), evaluate=False)
         return convert(self._function.numerator) / below
 
     def evaluate(self, point: Mapping[str, Number]) -> Fraction:
@@ -192,19 +190,13 @@ class Project:
         text = ",\n".join(map(str, masters))
         return Basis(read_basis(Path("<masters>"), self._reducer.configuration, text) if text else ())
 
-    def reduce(
-        self, integrals: Iterable[Integral | str], *, masters: Iterable[Integral | str] = ()
-    ) -> Reductions:
+    def reduce(self, integrals: Iterable[Integral | str], *, masters: Iterable[Integral | str] = ()) -> Reductions:
         """`masters` are preferred: integrals, or texts such as "f1 = s*box[1,1,1,1]"."""
         targets = [_integral(integral, self._reducer.configuration) for integral in integrals]
         return Reductions(self._reducer.reduce(targets, self._basis(masters)))
 
     def differential_equations(
-        self,
-        *,
-        masters: Iterable[Integral | str] = (),
-        epsilon: str = "",
-        change: Mapping[str, Number] | None = None,
+        self, *, masters: Iterable[Integral | str] = (), epsilon: str = "", change: Mapping[str, Number] | None = None
     ) -> Equations:
         """Checked for scaling and integrability. `epsilon` names (4 - d)/2; `change` is like {"t": "-x"}."""
         basis, configuration = self._basis(masters), self._reducer.configuration
@@ -212,9 +204,7 @@ class Project:
             basis = Basis([alone(configuration, master) for master in self.masters()])
         equations = diffeq.derive(self._reducer, basis)
         if change:
-            equations = equations.changed(
-                *read_change(Node.of(list(change.items()), "change"), equations.ring, None)
-            )
+            equations = equations.changed(*read_change(Node.of(list(change.items()), "change"), equations.ring, None))
         return Equations(equations.with_epsilon(epsilon) if epsilon else equations)
 
 

@@ -55,9 +55,7 @@ def terms_of(ring: fmpz_mpoly_ctx, quotient: Sum) -> Terms:
     return {integral: RationalFunction.of(ring, value) / below for integral, value in quotient.terms.items()}
 
 
-def term_key(
-    configuration: Configuration, term: Term, ordering: Ordering = Ordering.NUMERATORS
-) -> tuple[int, ...]:
+def term_key(configuration: Configuration, term: Term, ordering: Ordering = Ordering.NUMERATORS) -> tuple[int, ...]:
     """Names count as simpler than integrals, and as equal among themselves."""
     return configuration.integral_key(term, ordering) if isinstance(term, Integral) else ()
 
@@ -70,18 +68,13 @@ def mass_dimension(configuration: Configuration, term: Term, named: Mapping[str,
     return (configuration.family(family).loops * shift if shift else 0) - 2 * sum(term.indices)
 
 
-def named_dimensions(
-    configuration: Configuration, combinations: Iterable[Combination]
-) -> dict[str, int] | None:
+def named_dimensions(configuration: Configuration, combinations: Iterable[Combination]) -> dict[str, int] | None:
     """The mass dimension of each name, or None if some combination has none."""
     dimensions = configuration.kinematics.mass_dimensions
 
     def weights(polynomial: fmpz_mpoly) -> set[int]:
         scales = [dimensions.get(name, 0) for name in polynomial.context().names()]
-        return {
-            sum(w * int(e) for w, e in zip(scales, powers, strict=True) if w)
-            for powers in polynomial.monoms()
-        }
+        return {sum(w * int(e) for w, e in zip(scales, powers, strict=True) if w) for powers in polynomial.monoms()}
 
     named = {}
     for combination in combinations:

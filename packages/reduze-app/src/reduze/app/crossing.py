@@ -30,8 +30,6 @@ def cross_rule(configuration: Configuration, rule: Combination, crossing: Crossi
     for term, value in rule.terms.items():
         if change is None:
             ring = value.numerator.context()
-            change = Substitution(
-                ring, {name: RationalFunction.of(ring, x) for name, x in invariants.items()}
-            )
+            change = Substitution(ring, {name: RationalFunction.of(ring, x) for name, x in invariants.items()})
         terms[cross_term(configuration, term, crossing)] = change(value)
     return Combination(cross_term(configuration, rule.name, crossing), terms)

@@ -47,8 +47,7 @@ class DifferentialEquations:
         """In new variables, of which the old ones are these functions."""
         change, matrices = Substitution(ring, images), {}
         old = {
-            name: {place: change(value) for place, value in matrix.items()}
-            for name, matrix in self.matrices.items()
+            name: {place: change(value) for place, value in matrix.items()} for name, matrix in self.matrices.items()
         }
         for new in ring.names()[1:]:
             parts: dict[tuple[int, int], list[RationalFunction]] = {}
@@ -63,18 +62,13 @@ class DifferentialEquations:
         dimension, *others = self.ring.names()
         ring = ring_of([name], others)
         change = Substitution(ring, {dimension: 4 - variable(ring, name) * 2})
-        matrices = {
-            x: {place: change(value) for place, value in matrix.items()}
-            for x, matrix in self.matrices.items()
-        }
+        matrices = {x: {place: change(value) for place, value in matrix.items()} for x, matrix in self.matrices.items()}
         return DifferentialEquations(ring, self.basis, matrices, True)
 
     @property
     def letters(self) -> list[fmpz_mpoly]:
         """The irreducible factors of the denominators that hold a kinematic variable."""
-        denominators = {
-            str(x.denominator): x.denominator for matrix in self.matrices.values() for x in matrix.values()
-        }
+        denominators = {str(x.denominator): x.denominator for matrix in self.matrices.values() for x in matrix.values()}
         factors = {str(f): f for denominator in denominators.values() for f, _ in denominator.factor()[1]}
         letters = (factor for factor in factors.values() if symbols_of(factor) - {self.ring.names()[0]})
         return sorted(letters, key=lambda factor: (factor.total_degree(), len(factor), str(factor)))
@@ -95,11 +89,7 @@ class DifferentialEquations:
             result = nmod_mat(len(self.basis), len(self.basis), _PRIME)
             for place, value in self.matrices[x].items():
                 above, below = value.numerator, value.denominator
-                top = (
-                    at(above.derivative(by)) * at(below) - at(above) * at(below.derivative(by))
-                    if by
-                    else at(above)
-                )
+                top = at(above.derivative(by)) * at(below) - at(above) * at(below.derivative(by)) if by else at(above)
                 result[place] = top * pow(at(below), -2 if by else -1, _PRIME) % _PRIME
             return result
 
@@ -138,9 +128,7 @@ class Differentiator:
         return Combination(derivative_name(entry.name, invariant), collect(pairs))
 
 
-def scaling(
-    configuration: Configuration, master: Term, derivatives: Mapping[Term, Combination]
-) -> Combination:
+def scaling(configuration: Configuration, master: Term, derivatives: Mapping[Term, Combination]) -> Combination:
     """The sum of x ∂/∂x over all invariants, each times its mass dimension."""
     kinematics = configuration.kinematics
     pairs = (
@@ -172,9 +160,7 @@ def derive(reducer: Reducer, basis: Basis) -> DifferentialEquations:
         added += new
     added.sort(key=lambda entry: reducer.key(entry.name))
     if added:
-        reducer.services.notice(
-            f"the masters are incomplete; added: {', '.join(str(entry.name) for entry in added)}"
-        )
+        reducer.services.notice(f"the masters are incomplete; added: {', '.join(str(entry.name) for entry in added)}")
     entries = added + entries
     places = {entry.name: place for place, entry in enumerate(entries)}
     matrices = {

@@ -31,10 +31,7 @@ def _named(integral: Integral, shift: int) -> Integral:
 
 
 def shifted_rules(
-    table: Table,
-    targets: Sequence[Integral],
-    reduce: Callable[[Iterable[Integral]], Table],
-    services: Services,
+    table: Table, targets: Sequence[Integral], reduce: Callable[[Iterable[Integral]], Table], services: Services
 ) -> Iterator[Combination]:
     """Rules for shifted integrals, given a table with the same integrals in d.
 
@@ -51,9 +48,7 @@ def shifted_rules(
     lowered: dict[Integral, Terms] = {}
     new = integrals_in(in_d(configuration, master) for master in wanted)
     while new:
-        sums = [
-            Combination(m, terms_of(ring, lower_dimension(configuration.family(m.family), m))) for m in new
-        ]
+        sums = [Combination(m, terms_of(ring, lower_dimension(configuration.family(m.family), m))) for m in new]
         reduced = reduce(integral for entry in sums for integral in entry.integrals)
         lowered |= {master: rule.terms for master, rule in zip(new, reduced.insert(sums), strict=True)}
         new = [term for term in integrals_in(reduced.basis) if term not in lowered]

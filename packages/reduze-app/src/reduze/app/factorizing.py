@@ -32,8 +32,7 @@ def factorizing_basis(reducer: Reducer, masters: Sequence[Integral]) -> list[Int
         for layers in (_LAYERS, _LAYERS + _FURTHER):
             candidates = integrals_in([*own, *_candidates(reducer, sector, layers)])
             rows = {
-                rule.name: rule.terms
-                for rule in _on_line(reducer.selector().on_cut(candidates), candidates).rules()
+                rule.name: rule.terms for rule in _on_line(reducer.selector().on_cut(candidates), candidates).rules()
             }
             # Masters that a higher sector has related are no longer free here.
             rows = {name: rows[name] for name in candidates if set(rows[name]) <= set(own)}
@@ -44,25 +43,19 @@ def factorizing_basis(reducer: Reducer, masters: Sequence[Integral]) -> list[Int
     samples = integrals_in(x for sector, _ in groups for x in _candidates(reducer, sector, _LAYERS[:3]))
     entries = Basis([alone(reducer.configuration, master) for master in chosen])
     table = _on_line(
-        reducer.system(integrals_in([*masters, *samples]), (), entries, ()),
-        integrals_in([*masters, *samples]),
+        reducer.system(integrals_in([*masters, *samples]), (), entries, ()), integrals_in([*masters, *samples])
     )
     mixed = [k for k, factor in enumerate(table.coefficients.factors) if len(symbols_of(factor)) > 1]
     columns = table.columns[(table.coefficients.powers[:, mixed] < 0).any(axis=1)]
-    for sector in sorted(
-        {master.sector for master in integrals_in(table.basis[k] for k in columns.tolist())}
-    ):
-        reducer.services.notice(
-            f"warning: no factorizing masters were found for sector {sector.id} of {sector.family}"
-        )
+    for sector in sorted({master.sector for master in integrals_in(table.basis[k] for k in columns.tolist())}):
+        reducer.services.notice(f"warning: no factorizing masters were found for sector {sector.id} of {sector.family}")
     return chosen
 
 
 def _candidates(reducer: Reducer, sector: Sector, layers: Sequence[tuple[int, int]]) -> list[Integral]:
     size = reducer.configuration.family(sector.family).size
     groups = (
-        [Integral(sector.family, tuple(row)) for row in seeds(size, sector.id, *layer).tolist()]
-        for layer in layers
+        [Integral(sector.family, tuple(row)) for row in seeds(size, sector.id, *layer).tolist()] for layer in layers
     )
     return [integral for group in groups for integral in sorted(group, key=reducer.key)]
 
@@ -84,9 +77,7 @@ def _on_line(system: IntegralSystem, targets: Sequence[Integral]) -> Table:
 def _mixed_degree(polynomial: fmpz_mpoly) -> int:
     if len(symbols_of(polynomial)) < 2:
         return 0
-    return sum(
-        int(f.total_degree()) * int(power) for f, power in polynomial.factor()[1] if len(symbols_of(f)) > 1
-    )
+    return sum(int(f.total_degree()) * int(power) for f, power in polynomial.factor()[1] if len(symbols_of(f)) > 1)
 
 
 def _exchange(rows: dict[Term, Terms], basis: list[Term]) -> tuple[list[Term], bool]:
@@ -103,13 +94,9 @@ def _exchange(rows: dict[Term, Terms], basis: list[Term]) -> tuple[list[Term], b
         _, number, place = min(moves)
         new, old = list(rows)[number], basis[place]
         pivot = rows[new][old]
-        solved = {master: -value / pivot for master, value in rows[new].items() if master != old} | {
-            new: 1 / pivot
-        }
+        solved = {master: -value / pivot for master, value in rows[new].items() if master != old} | {new: 1 / pivot}
         for name, row in rows.items():
             if old in row:
                 kept = ((master, value) for master, value in row.items() if master != old)
-                rows[name] = collect(
-                    [*kept, *((master, row[old] * value) for master, value in solved.items())]
-                )
+                rows[name] = collect([*kept, *((master, row[old] * value) for master, value in solved.items())])
         basis[place] = new

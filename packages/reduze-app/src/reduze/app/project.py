@@ -65,9 +65,7 @@ class Folder:
     @cached_property
     def configuration(self) -> Configuration:
         """It may have no family yet; see `families`."""
-        values = {
-            name: value for name, value in self.settings.numbers().items() if name != self._dimension_name
-        }
+        values = {name: value for name, value in self.settings.numbers().items() if name != self._dimension_name}
         try:
             return read_configuration(self.file("config"), values, need_families=False)
         except InputError as error:
@@ -92,9 +90,7 @@ class Folder:
         names = [field.name for field in fields(MapOptions)]
         stored = read_yaml(self.file(SETUP_FILE)).mapping(("version",), names)
         if stored["version"].integer() != MAP_VERSION:
-            raise stored["version"].error(
-                "a newer reduze wrote this file", "upgrade, or run setup_sector_mappings"
-            )
+            raise stored["version"].error("a newer reduze wrote this file", "upgrade, or run setup_sector_mappings")
         return MapOptions(**{name: stored[name].boolean() for name in names if name in stored})
 
     @property
@@ -113,9 +109,7 @@ class Folder:
     def _map_file(self) -> str:
         options = self.map_options
         switches = (options.relations, options.symmetries, options.crossings, options.supplied)
-        return (
-            f"sectormappings/map{'' if all(switches) else '-' + ''.join(str(int(x)) for x in switches)}.json"
-        )
+        return f"sectormappings/map{'' if all(switches) else '-' + ''.join(str(int(x)) for x in switches)}.json"
 
     @cached_property
     def sector_map(self) -> SectorMap:
@@ -134,10 +128,6 @@ class Folder:
     def save_map(self, write: Callable[[str, str], None]) -> None:
         """Keep what the sector map has learnt, if anything."""
         if "sector_map" in vars(self) and (sectors := self.sector_map.dump()) != self._stored_map:
-            stored = {
-                "version": MAP_VERSION,
-                "fingerprint": self.configuration.fingerprint,
-                "sectors": sectors,
-            }
+            stored = {"version": MAP_VERSION, "fingerprint": self.configuration.fingerprint, "sectors": sectors}
             write(self._map_file, json.dumps(stored))
             self._stored_map = sectors

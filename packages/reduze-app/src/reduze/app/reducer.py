@@ -71,25 +71,19 @@ class Reducer:
         every = (Sector(family.name, top) for family in self.configuration.families for top in family.tops)
         return self.selector().masters(every if tops is None else tops)
 
-    def reduce(
-        self, targets: Iterable[Integral], basis: Basis = _DEFAULT, above: Sequence[Sector] = ()
-    ) -> Table:
+    def reduce(self, targets: Iterable[Integral], basis: Basis = _DEFAULT, above: Sequence[Sector] = ()) -> Table:
         """A row for each target, ascending. The identities of the sectors `above` may relate masters too."""
         wanted = list(dict.fromkeys(targets))
         families = {integral.family for integral in (*wanted, *basis.integrals)}
         if any(self.configuration.split(name)[1] for name in families):
-            table = at_dimension(
-                replace(self, dimension=None)._with_shifts(wanted, basis, above), self.dimension
-            )
+            table = at_dimension(replace(self, dimension=None)._with_shifts(wanted, basis, above), self.dimension)
         elif any(uncrossed(self.configuration, name) for name in {target.family for target in wanted}):
             table = self._with_crossings(wanted, basis, above)
         else:
             table = self.solve(self.system(wanted, (), basis, above), wanted)
         return self._noticed(table, basis)
 
-    def insert(
-        self, sums: Sequence[Combination], basis: Basis = _DEFAULT, above: Sequence[Sector] = ()
-    ) -> Table:
+    def insert(self, sums: Sequence[Combination], basis: Basis = _DEFAULT, above: Sequence[Sector] = ()) -> Table:
         """A row for each combination, in their order. Their coefficients may hold further symbols."""
         table = self.reduce(integrals_in(term for entry in sums for term in entry.terms), basis, above)
         return at_dimension(Table.of(self.configuration, table.insert(sums)), self.dimension)
@@ -106,9 +100,7 @@ class Reducer:
     ) -> IntegralSystem:
         """The selected equations, for integrals in d dimensions."""
         named = named_dimensions(self.configuration, [*sums, *basis.entries])
-        integrals = integrals_in(
-            [*targets, *(term for entry in sums for term in entry.terms), *basis.integrals]
-        )
+        integrals = integrals_in([*targets, *(term for entry in sums for term in entry.terms), *basis.integrals])
         system = replace(self.selector(named is not None).system(integrals, above), dimensions=named or {})
         system = system.with_sums(sums) if sums else system
         return system.with_basis(basis.entries, self._refuse(basis)) if basis.entries else system
@@ -165,9 +157,7 @@ class Reducer:
         table = Table.of(configuration, (rules[target] for target in sorted(targets, key=self.key)))
         if not basis.entries:
             return table
-        entries = Table.of(configuration, (rules[integral] for integral in basis.integrals)).insert(
-            basis.entries
-        )
+        entries = Table.of(configuration, (rules[integral] for integral in basis.integrals)).insert(basis.entries)
         return self.change_basis(table, replace(basis, entries=list(entries)))
 
     def change_basis(self, table: Table, basis: Basis) -> Table:
@@ -175,8 +165,7 @@ class Reducer:
         system = IntegralSystem.of(self.configuration, [], None, self.key, [*table.basis, *basis.integrals])
         ring = full_ring(self.configuration)
         entries = [
-            e._replace(terms={t: RationalFunction.of(ring, c) for t, c in e.terms.items()})
-            for e in basis.entries
+            e._replace(terms={t: RationalFunction.of(ring, c) for t, c in e.terms.items()}) for e in basis.entries
         ]
         inverse = system.with_basis(entries, self._refuse(basis)).solve(table.basis, self.services)
         changed = Table.of(self.configuration, inverse.insert(table.rules()))

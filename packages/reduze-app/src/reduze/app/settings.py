@@ -36,9 +36,7 @@ class Settings:
             name, equals, text = (part.strip() for part in assignment.partition("="))
             try:
                 if not equals or name in numbers or (value := parse_expression(text)).symbols():
-                    raise InputError(
-                        f"{excerpt(assignment)} gives no symbol its one number", remedy="write x=3/7"
-                    )
+                    raise InputError(f"{excerpt(assignment)} gives no symbol its one number", remedy="write x=3/7")
                 numbers[name] = value.polynomial(fmpq_mpoly_ctx.get((), "lex"))[()]
             except InputError as error:
                 raise error.at("--set") from None
@@ -48,7 +46,5 @@ class Settings:
 def read_memory(text: str) -> int:
     """Bytes from a text such as 4G or 500M."""
     if not (match := re.fullmatch(r"(\d{1,15}(?:\.\d{1,9})?) ?([KMGT]?)(?:I?B)?", text.strip().upper())):
-        raise InputError(
-            f"{excerpt(text)} is no amount of memory", path="--memory", remedy="write 4G or 500M"
-        )
+        raise InputError(f"{excerpt(text)} is no amount of memory", path="--memory", remedy="write 4G or 500M")
     return int(float(match[1]) * (1 << 10 * " KMGT".index(match[2] or " ")))

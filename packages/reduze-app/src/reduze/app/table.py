@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -38,9 +39,7 @@ class Table:
     unreduced: frozenset[Term] = frozenset()
 
     @staticmethod
-    def of(
-        configuration: Configuration, rows: Iterable[Combination], unit_symbol: str | None = None
-    ) -> Table:
+    def of(configuration: Configuration, rows: Iterable[Combination], unit_symbol: str | None = None) -> Table:
         """These rows, in their order."""
         rules = list(rows)
         rings = {value.numerator.context().names(): None for rule in rules for value in rule.terms.values()}
@@ -73,11 +72,7 @@ class Table:
     def ring(self) -> fmpz_mpoly_ctx:
         """Of the coefficients with the unit symbol restored."""
         own = self.coefficients.ring.names()
-        return (
-            _smallest_ring(self.configuration, [own, (self.unit_symbol,)])
-            if self.unit_symbol
-            else ring_of(own)
-        )
+        return _smallest_ring(self.configuration, [own, (self.unit_symbol,)]) if self.unit_symbol else ring_of(own)
 
     @cached_property
     def positions(self) -> dict[Term, int]:
@@ -95,10 +90,7 @@ class Table:
         entries, unit = slice(self.starts[first], self.starts[end]), None
         if restore and self.unit_symbol:
             left, right = self._weights
-            totals = (
-                np.repeat(left[first:end], np.diff(self.starts[first : end + 1]))
-                - right[self.columns[entries]]
-            )
+            totals = np.repeat(left[first:end], np.diff(self.starts[first : end + 1])) - right[self.columns[entries]]
             unit = Unit(self.unit_symbol, self.configuration.kinematics.mass_dimensions, totals)
         return self.coefficients.take(entries).texts(spelling, unit)
 
@@ -106,7 +98,7 @@ class Table:
         """Ranges of rows whose coefficients take about so many bytes."""
         loads = np.concatenate([[0], np.cumsum(self.coefficients.sizes + 64)])[self.starts[:-1]] // size
         cuts = [*np.flatnonzero(np.diff(loads, prepend=-1)).tolist(), len(self.targets)]
-        return zip(cuts, cuts[1:], strict=False)
+        return itertools.pairwise(cuts)
 
     def rules(self, first: int = 0, end: int | None = None) -> Iterator[Combination]:
         """The rows, with the unit symbol restored."""
@@ -141,9 +133,7 @@ class Table:
 
     def mapped(self, change: Callable[[RationalFunction], RationalFunction]) -> Table:
         """With each restored coefficient changed."""
-        rules = (
-            Combination(r.name, collect((t, change(c)) for t, c in r.terms.items())) for r in self.rules()
-        )
+        rules = (Combination(r.name, collect((t, change(c)) for t, c in r.terms.items())) for r in self.rules())
         return replace(Table.of(self.configuration, rules), unreduced=self.unreduced)
 
     def at_unit_scale(self) -> Table:

@@ -51,8 +51,6 @@ def last_run(folder: Path) -> list[Span]:
     try:
         stored = json.loads((folder / _FILE).read_bytes())
         spans = stored["spans"] if stored["version"] == _VERSION else []
-        return [
-            Span(int(process), str(job), str(role), float(a), float(b)) for process, job, role, a, b in spans
-        ]
+        return [Span(int(process), str(job), str(role), float(a), float(b)) for process, job, role, a, b in spans]
     except (OSError, ValueError, LookupError, TypeError):
         return []

@@ -7,7 +7,6 @@ import resource
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
@@ -65,9 +64,7 @@ class Workspace:
         memory = settings.memory and settings.memory // processes - _LEAST_MEMORY
         if memory is not None and memory < _LEAST_MEMORY // 3:
             needed = processes * _LEAST_MEMORY * 4 // 3 >> 20
-            raise InputError(
-                f"{processes} processes need at least {needed}M", path="--memory", remedy="allow more"
-            )
+            raise InputError(f"{processes} processes need at least {needed}M", path="--memory", remedy="allow more")
         path = self.folder.file(f"tmp/checkpoints/{digest(self.job.kind, list(self.job.outputs))}.sqlite")
         if os.access(self.folder.path, os.W_OK):
             self._store = Store(path, self.folder.fingerprint)
@@ -76,9 +73,7 @@ class Workspace:
 
     @cached_property
     def reducer(self) -> Reducer:
-        return Reducer(
-            self.folder.sector_map, self.folder.settings.ordering, self.services, self.folder.dimension
-        )
+        return Reducer(self.folder.sector_map, self.folder.settings.ordering, self.services, self.folder.dimension)
 
     @contextmanager
     def output(self, name: str) -> Iterator[BinaryIO]:
@@ -95,18 +90,14 @@ class Workspace:
             services = Services(progress=self.progress, notice=self.notice)
             write_table(file, table, spelling, services, unit_scale=unit_scale)
 
-    def add(self, kind: "type[JobType]", name: str, after: tuple[str, ...] = (), **options: object) -> None:
+    def add(self, kind: "type[JobType]", name: str, /, **options: object) -> None:
         """Queue a further job with the same settings. `name` tells it from its siblings."""
-        job = kind.job(self.folder, f"{self.job.name}: {name}", **options)
-        self.context.add(replace(job, after=after))
+        self.context.add(kind.job(self.folder, f"{self.job.name}: {name}", **options))
 
     def close(self, finished: bool) -> None:
         self._clock("")
         self.context.log(
-            "\n".join(
-                f"stage {n}: {w:.3f} s wall, {c:.3f} s CPU, {m:.0f} MB"
-                for n, (w, c, m) in self._times.items()
-            )
+            "\n".join(f"stage {n}: {w:.3f} s wall, {c:.3f} s CPU, {m:.0f} MB" for n, (w, c, m) in self._times.items())
         )
         if self._store:
             if self._store.discarded:

@@ -118,9 +118,7 @@ class Coefficients:
         names, factors, powers, words, lengths = fields
         ring = fmpz_mpoly_ctx.get(tuple(names), "lex")
         factors = tuple(fmpz_mpoly(text, ring) for text in factors)
-        return Coefficients(
-            ring, factors, powers, np.require(words, requirements="A"), bounds_of(starts_of(lengths))
-        )
+        return Coefficients(ring, factors, powers, np.require(words, requirements="A"), bounds_of(starts_of(lengths)))
 
 
 def bounds_of(starts: Integers) -> Integers:
@@ -154,9 +152,7 @@ def packed(factors: Factors, entries: Callable[[], Iterator[Factored]], spool: S
 
 
 def _parse(ring: fmpz_mpoly_ctx, fractions: Sequence[tuple[fmpz_mpoly, object]]) -> tuple[Residues, Integers]:
-    words, starts = _kernel.parse(
-        [str(a) for a, _ in fractions], [str(b) for _, b in fractions], ring.names()
-    )
+    words, starts = _kernel.parse([str(a) for a, _ in fractions], [str(b) for _, b in fractions], ring.names())
     return words, bounds_of(starts)
 
 

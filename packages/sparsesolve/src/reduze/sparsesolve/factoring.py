@@ -77,9 +77,7 @@ class Factors:
             found = self.ring.constant(1)
             if powers:
                 position, power = next(unpacked(powers))
-                found = (
-                    self.product(powers - (power << _BITS * position)) * self.polynomials[position] ** power
-                )
+                found = self.product(powers - (power << _BITS * position)) * self.polynomials[position] ** power
             self._products[powers] = found
         return found
 
@@ -115,7 +113,7 @@ class Factors:
         if powers & self._guards:
             raise OverflowError("a factor of the result has a power above 32,767")
         if number != 1:
-            shared = numerator.content().gcd(number) * (1 if number > 0 else -1)
+            shared = numerator.content().gcd(number) * (1 if number > 0 else -1)  # type: ignore[attr-defined]
             if shared != 1:
                 numerator, number = numerator / shared, number // int(shared)
         if powers:

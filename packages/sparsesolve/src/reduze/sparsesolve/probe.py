@@ -26,7 +26,7 @@ def primes(bits: int, series: int) -> Iterator[int]:
 def residues(chance: random.Random, count: int, bits: int = SAMPLE_BITS) -> Residues:
     """Random numbers that lie between 0 and every prime of that size."""
     words = np.frombuffer(chance.randbytes(8 * count), "<u8")
-    return (words >> np.uint64(65 - bits)) + np.uint64(1)
+    return np.asarray((words >> np.uint64(65 - bits)) + np.uint64(1))
 
 
 class Probe:

@@ -103,9 +103,7 @@ class RationalFunction:
 
     def derivative(self, name: str) -> RationalFunction:
         above, below = self.numerator, self.denominator
-        return RationalFunction(
-            above.derivative(name) * below - above * below.derivative(name), below * below
-        )
+        return RationalFunction(above.derivative(name) * below - above * below.derivative(name), below * below)
 
     def __repr__(self) -> str:
         above, below = (str(p).replace(" ", "") for p in (self.numerator, self.denominator))

@@ -38,7 +38,7 @@ def select(system: System, targets: Integers, probe: Probe) -> Selection:
     order = np.argsort(names)
 
     def renumber(columns: Integers) -> Integers:
-        return order[np.searchsorted(names, columns, sorter=order).clip(max=len(names) - 1)]
+        return order.take(np.searchsorted(names, columns, sorter=order), mode="clip")
 
     columns = renumber(system.columns)
     kept = names[columns] == system.columns

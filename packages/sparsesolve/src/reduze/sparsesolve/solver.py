@@ -62,9 +62,7 @@ def solve(
             cause = "the result failed its check at a fresh point"
         except _kernel.Unlucky as accident:
             cause = str(accident)
-    raise ArithmeticError(
-        f"{_ATTEMPTS} attempts with different points and primes failed; in the last, {cause}"
-    )
+    raise ArithmeticError(f"{_ATTEMPTS} attempts with different points and primes failed; in the last, {cause}")
 
 
 def make_worker(context: bytes) -> Callable[[bytes], bytes]:

@@ -27,9 +27,7 @@ class Store:
     empty and `discarded` says why. One thread at a time may use it.
     """
 
-    def __init__(
-        self, path: Path, fingerprint: Mapping[str, str] | None = None, interval: float = 1.0
-    ) -> None:
+    def __init__(self, path: Path, fingerprint: Mapping[str, str] | None = None, interval: float = 1.0) -> None:
         self.path, self.interval, self.discarded = path, interval, ""
         self._fingerprint = dict(fingerprint or {})
         self._connection: sqlite3.Connection | None = None
@@ -83,9 +81,7 @@ class Store:
         self._exists = False
 
     def _damaged(self, cause: str) -> StoreError:
-        return StoreError(
-            f"the checkpoint {self.path} is damaged ({cause}); delete this one file and run again"
-        )
+        return StoreError(f"the checkpoint {self.path} is damaged ({cause}); delete this one file and run again")
 
     @contextmanager
     def _database(self) -> Iterator["sqlite3.Connection"]:

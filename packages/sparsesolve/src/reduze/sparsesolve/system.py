@@ -38,12 +38,7 @@ class System:
             raise ValueError("a polynomial belongs to another ring")
         if not size == len(self.multipliers) == len(self.coefficients):
             raise ValueError("columns, multipliers and coefficients must have one length")
-        if (
-            not len(self.starts)
-            or self.starts[0]
-            or self.starts[-1] != size
-            or (np.diff(self.starts) < 0).any()
-        ):
+        if not len(self.starts) or self.starts[0] or self.starts[-1] != size or (np.diff(self.starts) < 0).any():
             raise ValueError("starts must rise from 0 to the number of entries")
         if size and self.columns.min() < 0:
             raise ValueError("a column is negative")
@@ -51,9 +46,7 @@ class System:
             raise ValueError("a coefficient refers to no polynomial")
 
     @staticmethod
-    def from_rows(
-        ring: fmpz_mpoly_ctx, rows: Iterable[Mapping[int, fmpz_mpoly | RationalFunction | int]]
-    ) -> System:
+    def from_rows(ring: fmpz_mpoly_ctx, rows: Iterable[Mapping[int, fmpz_mpoly | RationalFunction | int]]) -> System:
         """The system with these rows, each a map from column to coefficient. Denominators are cleared."""
         numbers: dict[str, int] = {}
         polynomials: list[fmpz_mpoly] = []

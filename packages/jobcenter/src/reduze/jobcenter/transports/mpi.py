@@ -22,9 +22,7 @@ class Mpi(Transport):
         try:
             from mpi4py import MPI
         except (ImportError, RuntimeError) as error:
-            cause = (
-                f"an MPI launcher started this run, but mpi4py does not load ({str(error).splitlines()[0]})"
-            )
+            cause = f"an MPI launcher started this run, but mpi4py does not load ({str(error).splitlines()[0]})"
             raise QueueError(f"{cause}; install mpi4py for this MPI, or run without the launcher") from None
         if MPI.COMM_WORLD.size != size:
             cause = f"the launcher started {size} processes, but MPI sees {MPI.COMM_WORLD.size}"
@@ -41,9 +39,7 @@ class Mpi(Transport):
         first = _LENGTHS.pack(len(head), len(body)) + head + (body if len(body) <= _SHORT else b"")
         self._sending.append(self._world.Issend(first, int(address), _HEAD))
         for start in range(0, len(body) if len(body) > _SHORT else 0, _PART):
-            self._sending.append(
-                self._world.Isend(memoryview(body)[start : start + _PART], int(address), _BODY)
-            )
+            self._sending.append(self._world.Isend(memoryview(body)[start : start + _PART], int(address), _BODY))
         self._active = time.monotonic()
 
     def _look(self) -> tuple[str, Message] | None:
@@ -69,9 +65,7 @@ class Mpi(Transport):
         # A probe may only make progress on a message that the next one finds.
         while not (received := self._look() or self._look()) and (now := time.monotonic()) < deadline:
             with suppress(Empty):
-                return self._alarm.get(
-                    timeout=min(max((now - self._active) / 4, _SHORTEST_PAUSE), _LONGEST_PAUSE)
-                )
+                return self._alarm.get(timeout=min(max((now - self._active) / 4, _SHORTEST_PAUSE), _LONGEST_PAUSE))
         return received
 
     def wake(self) -> None:

@@ -44,9 +44,7 @@ def _read_key(path: Path | None, create: bool) -> bytes:
 
 def _host(address: str) -> str:
     if not (match := re.fullmatch(r"tcp://([\w.-]+):(\d{1,5})", address)) or match[1] == "0.0.0.0":
-        raise QueueError(
-            f"{address} is no address; write tcp://HOST:PORT, with a host that the workers can reach"
-        )
+        raise QueueError(f"{address} is no address; write tcp://HOST:PORT, with a host that the workers can reach")
     try:
         return socket.gethostbyname(match[1])
     except OSError as error:
@@ -100,13 +98,9 @@ class ZeroMq(Transport):
     @staticmethod
     def center(listen: str | None, key_file: Path | None) -> "ZeroMq":
         if listen:
-            return ZeroMq(
-                f"tcp://{_host(listen)}:{listen.rpartition(':')[2]}", None, _read_key(key_file, create=True)
-            )
+            return ZeroMq(f"tcp://{_host(listen)}:{listen.rpartition(':')[2]}", None, _read_key(key_file, create=True))
         # The path of a socket has at most 107 bytes.
-        folder = tempfile.mkdtemp(
-            prefix="jobcenter-", dir=None if len(tempfile.gettempdir()) < 60 else "/tmp"
-        )
+        folder = tempfile.mkdtemp(prefix="jobcenter-", dir=None if len(tempfile.gettempdir()) < 60 else "/tmp")
         transport = ZeroMq(f"ipc://{folder}/center", None, None)
         transport._resources.callback(shutil.rmtree, folder, ignore_errors=True)
         return transport
@@ -122,12 +116,7 @@ class ZeroMq(Transport):
 
     def _connect(self, address: str) -> zmq.Socket[bytes]:
         peer = self._context.socket(zmq.PUSH)
-        peer.sndhwm, peer.linger, peer.heartbeat_ivl, peer.heartbeat_timeout = (
-            0,
-            _LINGER,
-            _HEARTBEAT,
-            _SILENCE,
-        )
+        peer.sndhwm, peer.linger, peer.heartbeat_ivl, peer.heartbeat_timeout = (0, _LINGER, _HEARTBEAT, _SILENCE)
         if self._secret:
             peer.curve_secretkey = self._secret
             peer.curve_publickey = peer.curve_serverkey = zmq.curve_public(self._secret)
@@ -142,9 +131,7 @@ class ZeroMq(Transport):
             self._peers[address] = self._connect(address)
         # A dead peer takes nothing; its monitor says so.
         with suppress(zmq.Again):
-            self._peers[address].send_multipart(
-                [self.address.encode(), *encode(message)], zmq.DONTWAIT, copy=False
-            )
+            self._peers[address].send_multipart([self.address.encode(), *encode(message)], zmq.DONTWAIT, copy=False)
 
     def receive(self, timeout: float) -> tuple[str, Message] | None:
         ready = dict(self._poller.poll(max(1, round(1000 * timeout))))

@@ -128,10 +128,7 @@ def _selection(given: dict[str, Any], suffix: str = "") -> dict[str, list[str]]:
 def _job(command: str, given: dict[str, Any], path: Callable[[Any], Any]) -> tuple[str, dict[str, Any]]:
     """The type and the options of a command's job."""
     output = {"output_file": given["output"]}
-    solving = output | {
-        "output_format": given.get("format"),
-        "preferred_masters_file": path(given.get("masters")),
-    }
+    solving = output | {"output_format": given.get("format"), "preferred_masters_file": path(given.get("masters"))}
     match command:
         case "reduce":
             files = {"input_file": path(given["targets"]), "system_file": given["write_system"]}
@@ -142,11 +139,7 @@ def _job(command: str, given: dict[str, Any], path: Callable[[Any], Any]) -> tup
             return "print_masters", output | {"factorizing": given["factorizing"]}
         case "diffeq":
             rules = given["change"] and [rule.partition("=")[::2] for rule in given["change"]]
-            form = {
-                "matrices": given["matrices"],
-                "epsilon": given["epsilon"],
-                "reparametrization_rules": rules,
-            }
+            form = {"matrices": given["matrices"], "epsilon": given["epsilon"], "reparametrization_rules": rules}
             return "compute_differential_equations", solving | form
         case "match":
             return "find_diagram_shifts", output | _selection(given) | {

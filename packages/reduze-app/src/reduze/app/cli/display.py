@@ -107,20 +107,14 @@ class Display:
                 self._draw(self._lines(event.time))
         elif event.time - self._last[0] > (_SAME_STAGE if name == self._last[1] else _NEW_STAGE):
             self._last = event.time, name
-            print(
-                f"[{duration(event.time):>7}] " + "; ".join(self._lines(event.time)[:4]),
-                file=sys.stderr,
-                flush=True,
-            )
+            print(f"[{duration(event.time):>7}] " + "; ".join(self._lines(event.time)[:4]), file=sys.stderr, flush=True)
 
     def _lines(self, now: float) -> list[str]:
         helped = list(self._helpers.values())
         lines = [f"{self._count[0]} of {self._count[1]} jobs done"] * (self._count[1] > 1)
         for job, stage in list(self._stages.items())[:_MOST_ROWS]:
             workers = helped.count(job)
-            lines.append(
-                f"{job}: {stage.text(now)}" + f", {workers} more worker{'s' * (workers > 1)}" * (workers > 0)
-            )
+            lines.append(f"{job}: {stage.text(now)}" + f", {workers} more worker{'s' * (workers > 1)}" * (workers > 0))
         return lines
 
     def _draw(self, lines: list[str]) -> None:
@@ -144,6 +138,4 @@ class Display:
         cpu, peak = sum(x.ru_utime + x.ru_stime for x in usage), max(x.ru_maxrss for x in usage) >> 10
         longest = sorted(self._spent.items(), key=lambda stage: -stage[1])[:4]
         stages = "".join(f"; {name} {duration(seconds)}" for name, seconds in longest if seconds >= 0.005)
-        self.say(
-            f"done in {duration(time.monotonic() - self._start)} ({duration(cpu)} CPU here, {peak} MB){stages}"
-        )
+        self.say(f"done in {duration(time.monotonic() - self._start)} ({duration(cpu)} CPU here, {peak} MB){stages}")

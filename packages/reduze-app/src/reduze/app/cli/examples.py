@@ -14,18 +14,14 @@ _FOLDER = Path(__file__).parents[1] / "examples"
 
 def example(options: Namespace) -> list[str]:
     """List or copy. Gives the command that is left to run, if any."""
-    texts = {
-        path.parent.name: path.read_text("utf-8").splitlines() for path in sorted(_FOLDER.glob("*/README"))
-    }
+    texts = {path.parent.name: path.read_text("utf-8").splitlines() for path in sorted(_FOLDER.glob("*/README"))}
     if options.name is None:
         print("".join(f"{name:12}{lines[0]}\n" for name, lines in texts.items()) * is_first_process(), end="")
         return []
     if options.name not in texts:
         raise unknown("example", options.name, texts)
     source, target = _FOLDER / options.name, options.folder / options.name
-    command = next(line for line in texts[options.name] if line.startswith("$ reduze ")).removeprefix(
-        "$ reduze "
-    )
+    command = next(line for line in texts[options.name] if line.startswith("$ reduze ")).removeprefix("$ reduze ")
     if is_first_process():
         _copy(source, target)
         if not options.quiet:
@@ -41,9 +37,7 @@ def example(options: Namespace) -> list[str]:
 
 
 def _copy(source: Path, target: Path) -> None:
-    pairs = [
-        (path, target / path.relative_to(source)) for path in sorted(source.rglob("*")) if path.is_file()
-    ]
+    pairs = [(path, target / path.relative_to(source)) for path in sorted(source.rglob("*")) if path.is_file()]
     try:
         for path, copy in pairs:
             if copy.exists() and copy.read_bytes() != path.read_bytes():

@@ -12,8 +12,7 @@ from reduze.ibpgen import Node, unknown
 def _table(rows: dict[str, str]) -> str:
     width = max(map(len, rows)) + 4
     return "".join(
-        textwrap.fill(text, 100, initial_indent=f"  {name}".ljust(width), subsequent_indent=" " * width)
-        + "\n"
+        textwrap.fill(text, 100, initial_indent=f"  {name}".ljust(width), subsequent_indent=" " * width) + "\n"
         for name, text in rows.items()
     )
 
@@ -26,9 +25,7 @@ def _default(value: object) -> str:
 
 def job_help(name: str) -> str:
     kind = job_type("reduce selection" if name == "kira" else name)
-    options = {
-        key: f"({form.text}{_default(default)}) {about}" for key, form, about, default in kind.options()
-    }
+    options = {key: f"({form.text}{_default(default)}) {about}" for key, form, about, default in kind.options()}
     text = f"{inspect.getdoc(kind)}\n\n{_table(options)}"
     for title, keys in (("Accepted without effect", kind.idle), ("Refused", kind.refused)):
         if listed := ", ".join(key for key in keys if " " not in key):

@@ -50,19 +50,12 @@ def parser_for(command: str) -> argparse.ArgumentParser:
         add("--graphs", metavar="FOLDER", help="write a Graphviz file for each unique physical sector")
     elif command == "masters":
         add(
-            "--factorizing",
-            action="store_true",
-            help="choose them so that denominators separate d from the kinematics",
+            "--factorizing", action="store_true", help="choose them so that denominators separate d from the kinematics"
         )
     elif command == "diffeq":
         add("--matrices", action="store_true", help="write the basis and a matrix for each variable")
         add("--epsilon", metavar="NAME", nargs="?", const="eps", help="write d as 4 - 2 NAME (default: eps)")
-        add(
-            "--change",
-            metavar="X=F",
-            action="append",
-            help="change of variables, such as t=-x; may be repeated",
-        )
+        add("--change", metavar="X=F", action="append", help="change of variables, such as t=-x; may be repeated")
     elif command == "match":
         add("diagrams", metavar="DIAGRAMS", help="QGRAF's output, in the YAML, array or sum style")
         add("--new-families", action="store_true", help="build families for the unmatched diagrams")
@@ -78,35 +71,16 @@ def parser_for(command: str) -> argparse.ArgumentParser:
         add("name", metavar="NAME", nargs="?", help="it is copied to a folder of this name")
         add("--copy", action="store_true", help="only copy it")
     elif command == "check":
-        add(
-            "files",
-            metavar="FILE",
-            nargs="*",
-            help="job files and lists of integrals (default: job*.yaml, targets)",
-        )
+        add("files", metavar="FILE", nargs="*", help="job files and lists of integrals (default: job*.yaml, targets)")
     elif command == "worker":
         add("address", metavar="ADDRESS", help="what the run was given as --listen")
     if command in ("match", "interfere"):
-        add(
-            "--model",
-            metavar="FILE",
-            help="QGRAF's model, for the array and sum styles (default: as in the header)",
-        )
+        add("--model", metavar="FILE", help="QGRAF's model, for the array and sum styles (default: as in the header)")
         for suffix, which in [("", "B"), ("-a", "A")] if command == "interfere" else [("", "the file")]:
             lists: dict[str, Any] = {"type": _names, "action": "extend"}
             add(f"--names{suffix}", metavar="1,2", help=f"only these diagrams of {which}", **lists)
-            add(
-                f"--with{suffix}",
-                metavar="FIELDS",
-                help="only those with propagators of all these fields",
-                **lists,
-            )
-            add(
-                f"--without{suffix}",
-                metavar="FIELDS",
-                help="only those with no propagator of these fields",
-                **lists,
-            )
+            add(f"--with{suffix}", metavar="FIELDS", help="only those with propagators of all these fields", **lists)
+            add(f"--without{suffix}", metavar="FIELDS", help="only those with no propagator of these fields", **lists)
     _add_shared(add, command)
     return parser
 
@@ -124,39 +98,15 @@ def _add_shared(add: Any, command: str) -> None:
         add("--memory", metavar="SIZE", help="what all processes together may take, such as 4G")
         add("--listen", metavar="ADDRESS", help="let workers join at tcp://HOST:PORT")
     if solving or command in ("run", "example", "worker"):
-        add(
-            "--key",
-            metavar="FILE",
-            default="worker.key",
-            help="the secret for --listen (default: worker.key)",
-        )
+        add("--key", metavar="FILE", default="worker.key", help="the secret for --listen (default: worker.key)")
     if command not in ("example", "worker"):
-        add(
-            "--set",
-            metavar="X=N",
-            action="append",
-            default=[],
-            help="a number for an invariant or d; may be repeated",
-        )
+        add("--set", metavar="X=N", action="append", default=[], help="a number for an invariant or d; may be repeated")
         add("--no-symmetries", action="store_true", help="no sector relations, symmetries or crossings")
         for name in ("sector-relations", "sector-symmetries", "crossings"):
             add(f"--no-{name}", action="store_true", help=f"search for no {name.replace('-', ' ')}")
         add("--prefer-dots", action="store_true", help="masters get dots instead of numerators")
-    add(
-        "-C",
-        dest="folder",
-        metavar="DIR",
-        type=Path,
-        default=Path(),
-        help="the project; paths are relative to it",
-    )
-    add(
-        "-j",
-        dest="processes",
-        metavar="N",
-        type=_count,
-        help="processes (default: the cores that we may use)",
-    )
+    add("-C", dest="folder", metavar="DIR", type=Path, default=Path(), help="the project; paths are relative to it")
+    add("-j", dest="processes", metavar="N", type=_count, help="processes (default: the cores that we may use)")
     add("-q", "--quiet", action="store_true", help="show only warnings and errors")
 
 
@@ -172,9 +122,7 @@ def parse(arguments: Sequence[str]) -> tuple[str, argparse.Namespace]:
     if command == "run" and options.jobfile.isalpha() and not (options.folder / options.jobfile).exists():
         raise unknown("command or job file", options.jobfile, COMMANDS)
     if extra:
-        flags = [
-            word.strip("[],") for word in parser_for(command).format_usage().split() if word.startswith("[-")
-        ]
+        flags = [word.strip("[],") for word in parser_for(command).format_usage().split() if word.startswith("[-")]
         if extra[0].startswith("-"):
             raise unknown("option", extra[0], flags)
         raise InputError(f"unexpected argument {extra[0]!r}", remedy=f"see reduze {command} -h")

@@ -27,9 +27,7 @@ def as_terms(space: Space, integrals: Sequence[Integral]) -> list[tuple[Integers
 
 def assemble(space: Space, parts: Sequence[Equations], targets: Sequence[Integral]) -> IntegralSystem:
     wanted = as_terms(space, targets)
-    pieces = [(part.sectors, part.indices) for part in parts] + [
-        (codes, indices) for _, codes, indices in wanted
-    ]
+    pieces = [(part.sectors, part.indices) for part in parts] + [(codes, indices) for _, codes, indices in wanted]
     none = np.empty(0, np.int64)
     codes = np.concatenate([none, *(codes for codes, _ in pieces)])
     # Families of several sizes share one table; its spare columns stay zero.
@@ -41,9 +39,7 @@ def assemble(space: Space, parts: Sequence[Equations], targets: Sequence[Integra
 
     columns = np.empty(len(codes), np.int64)
     firsts, sectors = [0], []
-    for code, where in sorted(
-        groups(codes), key=lambda g: space.configuration.sector_key(space.sector(g[0]))
-    ):
+    for code, where in sorted(groups(codes), key=lambda g: space.configuration.sector_key(space.sector(g[0]))):
         sector = space.sector(code)
         size = space.configuration.family(sector.family).size
         members = indices[where, :size].astype(np.int64)

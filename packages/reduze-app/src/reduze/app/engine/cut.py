@@ -87,9 +87,7 @@ class Cut:
             self.keys.of(integrals)[owners] + (templates.shifts @ self.keys.weights)[terms],
             space.values(multipliers[inside], space.template_numbers(family)[templates.coefficient][terms]),
             layer,
-            lambda k: space.identities(
-                family, integrals[k // len(identities)], identities[k % len(identities)]
-            ),
+            lambda k: space.identities(family, integrals[k // len(identities)], identities[k % len(identities)]),
         )
 
     def add_relation(self, relation: Relation, integrals: Integers) -> None:
@@ -118,9 +116,7 @@ class Cut:
     def dependent_rows(self, layers: tuple[Layer, ...]) -> Integers:
         """The rows of these layers, and of symmetries, that say nothing new on the cut."""
         chosen = [block for block in self._blocks if block.layer is None or block.layer in layers]
-        return np.concatenate(
-            [np.empty(0, np.int64), *(b.first + np.flatnonzero(b.dependent) for b in chosen)]
-        )
+        return np.concatenate([np.empty(0, np.int64), *(b.first + np.flatnonzero(b.dependent) for b in chosen)])
 
     def layers_of(self, rows: Integers) -> set[Layer]:
         """The layers whose identities these rows are."""

@@ -53,9 +53,7 @@ class Descent:
     def add_equations(self, equations: Equations, weights: Residues, without: int | None = None) -> None:
         """Subtract rows with these weights from the vector, but for their terms in one sector."""
         weights = np.repeat(weights, np.diff(equations.starts))
-        values = self.space.probe.times(
-            weights, self.space.values(-equations.multipliers, equations.coefficients)
-        )
+        values = self.space.probe.times(weights, self.space.values(-equations.multipliers, equations.coefficients))
         kept = equations.sectors != without
         self.add(equations.sectors[kept], equations.indices[kept], values[kept])
 
@@ -86,14 +84,10 @@ class Descent:
         results: list[Reduced] = []
         dots, ranks = dots_and_ranks(indices)
         room = int(dots.max()) + 1, int(ranks.max()) + 1
-        cut = self.within(
-            sector, room, lambda cut: results.append(self._reduce(cut, cut.keys_of(indices), values))
-        )
+        cut = self.within(sector, room, lambda cut: results.append(self._reduce(cut, cut.keys_of(indices), values)))
         reduced = results[0]
         if len(reduced.columns):
-            trail.left += [
-                Integral(sector.family, tuple(i)) for i in cut.keys.indices(reduced.columns).tolist()
-            ]
+            trail.left += [Integral(sector.family, tuple(i)) for i in cut.keys.indices(reduced.columns).tolist()]
         trail.layers |= cut.layers_of(reduced.rows)
         trail.equations.append(list(cut.equations(reduced.rows)))
         if trail.equations[-1]:

@@ -13,7 +13,7 @@ from reduze.app.combinations import Term
 from reduze.app.engine.assembly import assemble
 from reduze.app.engine.descent import Descent, join
 from reduze.app.engine.seeding import seed_up_to
-from reduze.app.engine.space import Equations, Space
+from reduze.app.engine.space import Equations
 from reduze.ibpgen import Sector, SectorMap
 from reduze.sparsesolve import Echelon
 
@@ -69,8 +69,6 @@ def find_hidden_relations(descent: Descent, sectors: list[Sector]) -> HiddenRela
     firsts = np.cumsum([0, *(len(part.starts) - 1 for part in parts)])
     cuts = np.searchsorted(rows, firsts)
     needed = [
-        part.take(rows[a:b] - first)
-        for part, first, a, b in zip(parts, firsts, cuts, cuts[1:], strict=False)
-        if a < b
+        part.take(rows[a:b] - first) for part, first, a, b in zip(parts, firsts, cuts, cuts[1:], strict=False) if a < b
     ]
     return HiddenRelations(needed, frozenset(map(numbered.label, demoted.tolist())))

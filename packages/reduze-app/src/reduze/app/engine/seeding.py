@@ -79,9 +79,7 @@ class AutomaticSeeds:
         for more_dots, more_rank in ((-1, 0), (-1, 1), (0, 0), (0, 1), (1, 0), (1, 1), (0, 2)):
             # The most complex integrals come first: their seeds tend to settle the others.
             for dots, rank in sorted(layers, reverse=True):
-                if (
-                    corner := (max(dots + more_dots, 0), rank + more_rank * (dots + more_dots >= 0))
-                ) not in cut.layers:
+                if (corner := (max(dots + more_dots, 0), rank + more_rank * (dots + more_dots >= 0))) not in cut.layers:
                     seed_up_to(cut, [corner])
                     return True
         if not self._symmetric:

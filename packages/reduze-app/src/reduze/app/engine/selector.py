@@ -13,7 +13,7 @@ from reduze.app.engine.descent import Descent, Trail
 from reduze.app.engine.hidden import HiddenRelations, find_hidden_relations, unique_sectors
 from reduze.app.engine.keys import Integers
 from reduze.app.engine.seeding import AutomaticSeeds, FixedSeeds
-from reduze.app.engine.space import Space
+from reduze.app.engine.space import Equations, Space
 from reduze.app.engine.systems import IntegralSystem, integrals_in
 from reduze.ibpgen import Integral, Ordering, Sector, SectorMap
 from reduze.sparsesolve import Progress
@@ -50,9 +50,7 @@ class Selector:
         return descent.run("seeding")
 
     def _hidden_under(self, integrals: Sequence[Integral], above: Iterable[Sector]) -> HiddenRelations:
-        codes = {
-            code for _, codes, _ in as_terms(self._space, integrals) for code in np.unique(codes).tolist()
-        }
+        codes = {code for _, codes, _ in as_terms(self._space, integrals) for code in np.unique(codes).tolist()}
         sectors = tuple(unique_sectors(self._space.sector_map, [*map(self._space.sector, codes), *above]))
         if sectors not in self._hidden:
             self._hidden[sectors] = find_hidden_relations(self._descent, list(sectors))
@@ -65,9 +63,7 @@ class Selector:
         while True:
             numbered = assemble(self._space, parts + hidden, integrals)
             # Equations of several sectors may together push a master down to integrals not seen so far.
-            open_ = [
-                term for term in integrals_in(numbered.free(integrals)) if term not in self._seeding.masters
-            ]
+            open_ = [term for term in integrals_in(numbered.free(integrals)) if term not in self._seeding.masters]
             if not open_:
                 return numbered
             parts = self._follow(self._descent, open_).ascending() + parts
@@ -80,16 +76,13 @@ class Selector:
         numbered = assemble(self._space, trail.ascending() + hidden.equations, [*integrals, *demoted])
         left = integrals_in(numbered.free(integrals))
         further = self._follow(self._descent, left)
-        enough = (
-            max((d for d, _ in further.layers), default=0),
-            max((s for _, s in further.layers), default=0),
-        )
+        enough = (max((d for d, _ in further.layers), default=0), max((s for _, s in further.layers), default=0))
         return Limited(numbered, frozenset(set(left) - self._seeding.masters), enough, demoted)
 
     def masters(self, tops: Iterable[Sector]) -> list[Integral]:
         """Of these sectors and all below, ascending."""
         tops = list(tops)
-        sectors, found = unique_sectors(self._space.sector_map, tops), set()
+        sectors, found = unique_sectors(self._space.sector_map, tops), set[Integral]()
         for done, sector in enumerate(sectors):
             self._progress("masters", done, len(sectors))
             rank, count = 0, -1
@@ -99,9 +92,7 @@ class Selector:
                 self._descent.within(sector, (2, rank + 2), partial(self._gather, found, rank))
                 rank += 1
         found -= self._hidden_under([], tops).demoted
-        return sorted(
-            found, key=lambda master: self._space.configuration.integral_key(master, self._space.ordering)
-        )
+        return sorted(found, key=lambda master: self._space.configuration.integral_key(master, self._space.ordering))
 
     def _gather(self, found: set[Integral], rank: int, cut: Cut) -> None:
         indices = np.concatenate([cut.integrals((0, rank)), cut.integrals((int(rank == 1), 0))])
@@ -111,12 +102,10 @@ class Selector:
     def on_cut(self, integrals: Sequence[Integral]) -> IntegralSystem:
         """Equations for integrals of one unique sector, as if all subsectors vanished."""
         indices: Integers = np.array([integral.indices for integral in integrals], np.int64)
-        parts = []
+        parts: list[Equations] = []
 
         def work(cut: Cut) -> None:
-            rows = self._seeding.reduce(
-                cut, cut.keys_of(indices), self._space.probe.random(len(indices))
-            ).rows
+            rows = self._seeding.reduce(cut, cut.keys_of(indices), self._space.probe.random(len(indices))).rows
             parts.extend(part.keep(part.sectors == cut.code) for part in cut.equations(rows))
 
         self._descent.within(integrals[0].sector, (4, 4), work)

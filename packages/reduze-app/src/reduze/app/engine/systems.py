@@ -11,17 +11,7 @@ from reduze.app.algebra import Substitution, ring_of, without
 from reduze.app.combinations import Combination, Term, Terms, full_ring, term_key
 from reduze.app.table import Table
 from reduze.ibpgen import Configuration, InputError, Integral
-from reduze.sparsesolve import (
-    Distribute,
-    Echelon,
-    Method,
-    Probe,
-    Progress,
-    RationalFunction,
-    Store,
-    System,
-    solve,
-)
+from reduze.sparsesolve import Distribute, Echelon, Method, Probe, Progress, RationalFunction, Store, System, solve
 
 
 @dataclass(frozen=True)
@@ -32,8 +22,8 @@ class Services:
     memory: int | None = None
     distribute: Distribute | None = None
     store: Store | None = None
-    progress: Progress = lambda stage, done, total: None  # noqa: E731
-    notice: Callable[[str], None] = lambda text: None  # noqa: E731
+    progress: Progress = lambda stage, done, total: None
+    notice: Callable[[str], None] = lambda text: None
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +50,7 @@ class IntegralSystem:
         more: Iterable[Term] = (),
     ) -> IntegralSystem:
         """These equations, each a sum that vanishes, with columns for `more` terms too."""
-        terms = sorted(
-            dict.fromkeys([*(term for equation in equations for term in equation), *more]), key=key
-        )
+        terms = sorted(dict.fromkeys([*(term for equation in equations for term in equation), *more]), key=key)
         places = {term: place for place, term in enumerate(terms)}
         lower = without(full_ring(configuration), unit_symbol)
         rows = [{places[term]: lower(value) for term, value in equation.items()} for equation in equations]
@@ -81,10 +69,7 @@ class IntegralSystem:
         """What these terms will be expressed through."""
         echelon, probe, _ = self.eliminate()
         columns = np.array([self.places[target] for target in targets], np.int64)
-        return [
-            self.label(column)
-            for column in echelon.reduce(columns, probe.random(len(columns))).columns.tolist()
-        ]
+        return [self.label(column) for column in echelon.reduce(columns, probe.random(len(columns))).columns.tolist()]
 
     def independent(self, terms: Sequence[Term]) -> list[Term]:
         """Those that are no combination of the ones before them."""
@@ -100,8 +85,7 @@ class IntegralSystem:
         """With a row for each combination, whose column counts from `first`. Others move by `offset`."""
         lower, old = without(full_ring(self.configuration), self.unit_symbol), self.system
         rows: list[dict[int, RationalFunction | int]] = [
-            {first + k: -1}
-            | {self.places[term] + offset: lower(value) for term, value in combination.terms.items()}
+            {first + k: -1} | {self.places[term] + offset: lower(value) for term, value in combination.terms.items()}
             for k, combination in enumerate(combinations)
         ]
         new = System.from_rows(old.ring, rows)
@@ -120,15 +104,11 @@ class IntegralSystem:
             self,
             system=self._defined(sums, self.width, 0),
             places={**self.places, **{entry.name: self.width + k for k, entry in enumerate(sums)}},
-            label=lambda column: (
-                self.label(column) if column < self.width else sums[column - self.width].name
-            ),
+            label=lambda column: self.label(column) if column < self.width else sums[column - self.width].name,
             width=self.width + len(sums),
         )
 
-    def with_basis(
-        self, basis: Sequence[Combination], refuse: Callable[[InputError], None]
-    ) -> IntegralSystem:
+    def with_basis(self, basis: Sequence[Combination], refuse: Callable[[InputError], None]) -> IntegralSystem:
         """With these combinations as the lowest unknowns. `refuse` hears of those that cannot be masters."""
         count = len(basis)
         extended = replace(
@@ -154,9 +134,7 @@ class IntegralSystem:
         common = change.ring.constant(1)
         for image in images:
             common = common * (image.denominator / image.denominator.gcd(common))
-        system = replace(
-            old, ring=change.ring, polynomials=tuple((image * common).numerator for image in images)
-        )
+        system = replace(old, ring=change.ring, polynomials=tuple((image * common).numerator for image in images))
         return replace(self, system=system) if self.eliminate(system)[2] == self.eliminate()[2] else None
 
     def solve(self, targets: Sequence[Term], services: Services) -> Table:

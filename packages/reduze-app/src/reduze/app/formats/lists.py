@@ -16,9 +16,7 @@ INTEGRAL = re.compile(
     rf"""|(?<![\w])({_NAME})\s*[\[(](?=\s*[-+]?\s*\d)({_NUMBERS})[\])]""",
     re.ASCII,
 )
-NATIVE = re.compile(
-    rf"[ \t]*({_NAME})((?:[ \t]+\d+){{4}})((?:[ \t]+[-+]?\d+)++)[ \t]*$", re.ASCII | re.MULTILINE
-)
+NATIVE = re.compile(rf"[ \t]*({_NAME})((?:[ \t]+\d+){{4}})((?:[ \t]+[-+]?\d+)++)[ \t]*$", re.ASCII | re.MULTILINE)
 _ITEM = re.compile(rf"{INTEGRAL.pattern}|^{NATIVE.pattern}|([^\s,{{}}])", re.ASCII | re.MULTILINE)
 
 
@@ -36,11 +34,7 @@ def read_source(path: Path, limit: int | None = None) -> str:
 
 def _blank(comment: re.Match[str]) -> str:
     # An open comment stays, so that it is reported.
-    return (
-        comment[0]
-        if comment[0][0] == "(" and not comment[0].endswith("*)")
-        else "\n" * comment[0].count("\n")
-    )
+    return comment[0] if comment[0][0] == "(" and not comment[0].endswith("*)") else "\n" * comment[0].count("\n")
 
 
 def make_integral(family: str, labels: list[str], indices: list[str]) -> Integral:
@@ -52,9 +46,7 @@ def make_integral(family: str, labels: list[str], indices: list[str]) -> Integra
         tidy = [re.sub(r"(?<=[-+])\s+", "", index) for index in indices]
         if tidy != indices:
             return make_integral(family, labels, tidy)
-        raise InputError(
-            f"the indices {excerpt(','.join(indices))} are not whole numbers between commas"
-        ) from None
+        raise InputError(f"the indices {excerpt(','.join(indices))} are not whole numbers between commas") from None
     if given and given != (derived := [integral.t, integral.sector.id, integral.r, integral.s]):
         cause = f"{excerpt(str(integral))} has t, id, r, s = {derived}, not {excerpt(str(given))}"
         raise InputError(cause, remedy="correct the labels or the indices")
@@ -68,9 +60,7 @@ def matched_integral(match: re.Match[str]) -> Integral:
     return make_integral(match[1], match[2].split(",")[:-1], (match[3] or match[4] or "").split(","))
 
 
-def scan_integrals(
-    text: str, path: Path, configuration: Configuration | None
-) -> Iterator[tuple[Integral, int]]:
+def scan_integrals(text: str, path: Path, configuration: Configuration | None) -> Iterator[tuple[Integral, int]]:
     """Each integral of a list with its line. Without a configuration only the syntax is checked."""
     line, position = 1, 0
     for match in _ITEM.finditer(text):
@@ -78,13 +68,9 @@ def scan_integrals(
         try:
             if match[10]:
                 found = excerpt(text[position : position + 100].partition("\n")[0])
-                raise InputError(
-                    f"expected an integral, found {found}", remedy='write f[1,0] or INT["f",{1,0}]'
-                )
+                raise InputError(f"expected an integral, found {found}", remedy='write f[1,0] or INT["f",{1,0}]')
             integral = (
-                make_integral(match[7], match[8].split(), match[9].split())
-                if match[7]
-                else matched_integral(match)
+                make_integral(match[7], match[8].split(), match[9].split()) if match[7] else matched_integral(match)
             )
             if configuration:
                 configuration.check(integral)
@@ -92,9 +78,7 @@ def scan_integrals(
             raise error.at(path, line) from None
         yield integral, line
     if text.count("{") != text.count("}"):
-        raise InputError(
-            "the braces of the list do not match", path=path, line=line, remedy="check that it is whole"
-        )
+        raise InputError("the braces of the list do not match", path=path, line=line, remedy="check that it is whole")
 
 
 def read_integrals(path: Path, configuration: Configuration | None) -> list[Integral]:

@@ -18,32 +18,19 @@ def spell_matrices(equations: DifferentialEquations, spelling: Format) -> str:
     size, labels = len(equations.basis), list(map(spelling.label, equations.basis))
     entries = {
         x: dict(
-            zip(
-                matrix,
-                Coefficients.of(equations.ring, list(matrix.values())).texts(spelling.spelling),
-                strict=True,
-            )
+            zip(matrix, Coefficients.of(equations.ring, list(matrix.values())).texts(spelling.spelling), strict=True)
         )
         for x, matrix in equations.matrices.items()
     }
     if spelling is FORMATS["form"]:
         lines = [f"id basis({k}) = {label};" for k, label in enumerate(labels, 1)]
         lines += [
-            f"id matrix({x},{i + 1},{j + 1}) = {text};"
-            for x in entries
-            for (i, j), text in sorted(entries[x].items())
+            f"id matrix({x},{i + 1},{j + 1}) = {text};" for x in entries for (i, j), text in sorted(entries[x].items())
         ]
         return "\n".join([*lines, "id matrix(?a) = 0;", ""])
-    rows = {
-        x: [[texts.get((i, j), "0") for j in range(size)] for i in range(size)]
-        for x, texts in entries.items()
-    }
+    rows = {x: [[texts.get((i, j), "0") for j in range(size)] for i in range(size)] for x, texts in entries.items()}
     if spelling is FORMATS["json"]:
-        data = {
-            "format": "reduze matrices",
-            "version": JSON_VERSION,
-            "basis": list(map(str, equations.basis)),
-        }
+        data = {"format": "reduze matrices", "version": JSON_VERSION, "basis": list(map(str, equations.basis))}
         return json.dumps(data | {"matrices": rows}) + "\n"
     (left, right), arrow = ("{}", "->") if spelling is MATHEMATICA else ("[]", "=")
 
@@ -51,7 +38,5 @@ def spell_matrices(equations: DifferentialEquations, spelling: Format) -> str:
         return f"{left}\n  " + ",\n  ".join(items) + f"\n{right}"
 
     rules = [f"basis {arrow} {listed(labels)}"]
-    rules += [
-        f"matrix[{x}] {arrow} {listed([left + ', '.join(row) + right for row in rows[x]])}" for x in rows
-    ]
+    rules += [f"matrix[{x}] {arrow} {listed([left + ', '.join(row) + right for row in rows[x]])}" for x in rows]
     return spelling.opening + spelling.between.join(rules) + spelling.closing

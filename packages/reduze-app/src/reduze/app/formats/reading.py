@@ -59,24 +59,16 @@ def read_contents(
     ring, kinematics = full_ring(configuration), configuration.kinematics
     if named:
         symbols = {name for raw in raws for _, value, _ in raw.terms for name in value.symbols()}
-        ring = ring_of(
-            ring.names(), sorted(symbols & {"eps", "ep"} if basis else symbols - set(kinematics.values))
-        )
+        ring = ring_of(ring.names(), sorted(symbols & {"eps", "ep"} if basis else symbols - set(kinematics.values)))
     entries = [_evaluate(raw, path, configuration, ring) for raw in raws]
     if basis and ring is not full_ring(configuration):
         entries = _without_epsilon(entries, configuration, ring)
     if kind == "list" or named:
         return Contents("combinations" if named else "list", entries)
-    if (
-        kind == "rules"
-        or not kinematics.unit_symbol
-        or any(isinstance(t, str) for e in entries for t in e.terms)
-    ):
+    if kind == "rules" or not kinematics.unit_symbol or any(isinstance(t, str) for e in entries for t in e.terms):
         return Contents("rules", entries)
     lower = without(ring, kinematics.unit_symbol)
-    entries = [
-        entry._replace(terms=collect((t, lower(c)) for t, c in entry.terms.items())) for entry in entries
-    ]
+    entries = [entry._replace(terms=collect((t, lower(c)) for t, c in entry.terms.items())) for entry in entries]
     return Contents("rules", entries, kinematics.unit_symbol)
 
 
@@ -88,12 +80,8 @@ def read_basis(path: Path, configuration: Configuration, text: str | None = None
         if len(entry.integrals) < len(entry.terms) or (
             isinstance(entry.name, Integral) and entry.terms != alone(configuration, entry.name).terms
         ):
-            raise entry.error(
-                "a preferred master is an integral or a named sum of integrals", "give it a new name"
-            )
-        if isinstance(entry.name, str) and (
-            entry.name in seen or entry.name in full_ring(configuration).names()
-        ):
+            raise entry.error("a preferred master is an integral or a named sum of integrals", "give it a new name")
+        if isinstance(entry.name, str) and (entry.name in seen or entry.name in full_ring(configuration).names()):
             raise entry.error(f"the name {entry.name} is taken", "rename this master")
         seen.add(entry.name)
     return entries
@@ -127,22 +115,17 @@ def _without_epsilon(
     smaller = full_ring(configuration)
     epsilon = (4 - variable(smaller, configuration.kinematics.dimension)) / 2
     change = Substitution(smaller, dict.fromkeys(ring.names()[smaller.nvars() :], epsilon))
-    return [
-        entry._replace(terms=collect((t, change(c)) for t, c in entry.terms.items())) for entry in entries
-    ]
+    return [entry._replace(terms=collect((t, change(c)) for t, c in entry.terms.items())) for entry in entries]
 
 
 def _parse_json(path: Path) -> Iterator[Raw]:
     try:
         data = json.loads(read_text(path))
         if data["version"] != JSON_VERSION:
-            raise InputError(
-                f"this table has version {data['version']}", remedy="read it with a newer reduze"
-            )
+            raise InputError(f"this table has version {data['version']}", remedy="read it with a newer reduze")
         for rule in data["rules"]:
             terms: list[tuple[Term, Expression, int | None]] = [
-                (parse_term(term["integral"]), parse_expression(term["coefficient"]), None)
-                for term in rule["terms"]
+                (parse_term(term["integral"]), parse_expression(term["coefficient"]), None) for term in rule["terms"]
             ]
             yield Raw(parse_term(rule["integral"]), terms, None)
     except InputError as error:

@@ -66,9 +66,7 @@ class Format:
 
 class Mathematica(Format):
     language = "Mathematica"
-    reserved = re.compile(
-        r"[CDEIKNO]|Pi|Gamma|Beta|Zeta|Log|Exp|Sqrt|Sum|Re|Im|Infinity|EulerGamma|Catalan|INT|.*_.*"
-    )
+    reserved = re.compile(r"[CDEIKNO]|Pi|Gamma|Beta|Zeta|Log|Exp|Sqrt|Sum|Re|Im|Infinity|EulerGamma|Catalan|INT|.*_.*")
     opening, between, closing = "{\n", ",\n\n", "\n}\n"
     brackets = "[]"
 
@@ -85,9 +83,7 @@ class Mathematica(Format):
 
 class Maple(Format):
     language = "Maple"
-    reserved = re.compile(
-        r"[DIO]|Pi|gamma|Catalan|infinity|true|false|if|fi|do|od|in|or|and|not|to|by|mod|end|for|INT"
-    )
+    reserved = re.compile(r"[DIO]|Pi|gamma|Catalan|infinity|true|false|if|fi|do|od|in|or|and|not|to|by|mod|end|for|INT")
     opening, between, closing = "[\n", ",\n\n", "\n];\n"
 
     def integral(self, integral: Integral) -> str:
@@ -133,9 +129,7 @@ class Native(Format):
 
     def rule(self, left: str, terms: Pairs) -> str:
         if left.startswith("master = "):
-            return "\n".join(
-                [f"name{left[6:]}", *(f"  {master}\n   {value}" for master, value in terms), ";"]
-            )
+            return "\n".join([f"name{left[6:]}", *(f"  {master}\n   {value}" for master, value in terms), ";"])
         return self.equation([(left, "1"), *((master, _negated(value)) for master, value in terms)])
 
     def equation(self, terms: Pairs) -> str:
@@ -153,11 +147,7 @@ def _negated(text: str) -> str:
 
 
 class Json(Format):
-    opening, between, closing = (
-        f'{{"format": "reduze", "version": {JSON_VERSION}, "rules": [\n',
-        ",\n",
-        "\n]}\n",
-    )
+    opening, between, closing = (f'{{"format": "reduze", "version": {JSON_VERSION}, "rules": [\n', ",\n", "\n]}\n")
 
     def label(self, term: Term) -> str:
         return json.dumps(str(term))
@@ -187,11 +177,7 @@ class KiraForm(Form):
         return f"{integral.family}({_joined(integral.indices)})"
 
     def rule(self, left: str, terms: Pairs) -> str:
-        return (
-            f"id {left} = \n"
-            + ("\n".join([f" + {master}*({value})" for master, value in terms]) or " + 0")
-            + "\n;"
-        )
+        return f"id {left} = \n" + ("\n".join([f" + {master}*({value})" for master, value in terms]) or " + 0") + "\n;"
 
 
 class KiraEquations(KiraMathematica):

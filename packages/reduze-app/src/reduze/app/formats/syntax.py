@@ -70,9 +70,7 @@ def parse_native(text: str, path: Path) -> Iterator[Raw]:
         except InputError as error:
             raise error.at(path, number) from None
     if raw is not None:
-        raise InputError(
-            "the file ends inside this entry", path=path, line=raw.line, remedy="end it with a line ';'"
-        )
+        raise InputError("the file ends inside this entry", path=path, line=raw.line, remedy="end it with a line ';'")
 
 
 def parse_rules(text: str, path: Path) -> Iterator[Raw]:
@@ -126,12 +124,8 @@ def _rule(text: str, count: int, line: int) -> Raw:
     try:
         expression = parse_expression(body if match else re.sub(rf"\n(?=\s*{_MARK})(?<![-+*]\n)", "+", body))
     except InputError as error:
-        raise InputError(
-            error.cause.partition(" in '")[0] + f" in {excerpt(text)}", remedy=error.remedy
-        ) from None
-    terms: list[tuple[Term, Expression, int | None]] = [
-        (found[k], value, line) for k, value in _linear(expression)
-    ]
+        raise InputError(error.cause.partition(" in '")[0] + f" in {excerpt(text)}", remedy=error.remedy) from None
+    terms: list[tuple[Term, Expression, int | None]] = [(found[k], value, line) for k, value in _linear(expression)]
     if match:
         return Raw(parse_term(match[1]), terms, line)
     return Raw(terms[0][0] if expression.kind == "symbol" else f"BasisLC{count}", terms, line)

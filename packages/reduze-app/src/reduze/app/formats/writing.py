@@ -1,7 +1,10 @@
 """Writes tables, a portion at a time."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from typing import BinaryIO
+
+from flint import fmpz_mpoly
 
 from reduze.app.combinations import ONE
 from reduze.app.engine import IntegralSystem, Services
@@ -15,9 +18,7 @@ def write_table(
 ) -> None:
     """Masters get no rule. With `unit_scale`, symbol_to_replace_by_one is 1, as it is in native equations."""
     if unit_scale is None:
-        unit_scale = spelling is NATIVE_FORMAT and all(
-            isinstance(x, Integral) for x in (*table.targets, *table.basis)
-        )
+        unit_scale = spelling is NATIVE_FORMAT and all(isinstance(x, Integral) for x in (*table.targets, *table.basis))
     restore = not (unit_scale and table.configuration.kinematics.unit_symbol)
     table = table if restore else table.at_unit_scale()
     _warn_of_names(table, spelling, services.notice)
@@ -33,11 +34,7 @@ def write_table(
 
 def _warn_of_names(table: Table, spelling: Format, notice: Callable[[str], None]) -> None:
     # An I that is no invariant is the imaginary unit of an interference.
-    names = [
-        name
-        for name in table.ring.names()
-        if name != "I" or name in table.configuration.kinematics.invariants
-    ]
+    names = [name for name in table.ring.names() if name != "I" or name in table.configuration.kinematics.invariants]
     names += [term for term in table.basis if isinstance(term, str) and term.isidentifier()]
     if "INT" not in spelling.label(Integral("f", (1,))) or spelling.language == "FORM":
         names += sorted({term.family for term in table.basis if isinstance(term, Integral)})
@@ -52,10 +49,7 @@ def write_sum(file: BinaryIO, table: Table, spelling: Format, notice: Callable[[
         return
     _warn_of_names(table, spelling, notice)
     terms = zip((table.basis[k] for k in table.columns), table.texts(0, 1, spelling.spelling), strict=True)
-    lines = [
-        f"  ({value})" if term == ONE else f"  {spelling.label(term)} *\n      ({value})"
-        for term, value in terms
-    ]
+    lines = [f"  ({value})" if term == ONE else f"  {spelling.label(term)} *\n      ({value})" for term, value in terms]
     file.write((" +\n".join(lines) or "0").encode() + b"\n")
 
 
@@ -82,11 +76,9 @@ def write_system(file: BinaryIO, numbered: IntegralSystem) -> None:
     starts, columns = system.starts.tolist(), system.columns.tolist()
     multipliers, coefficients = system.multipliers.tolist(), system.coefficients.tolist()
     labels = {column: str(numbered.label(column)) for column in set(columns)}
-    for first, end in zip(starts, starts[1:], strict=False):
-        row = {}
+    for first, end in itertools.pairwise(starts):
+        row: dict[int, fmpz_mpoly] = {}
         for k in range(first, end):
             row[columns[k]] = row.get(columns[k], 0) + multipliers[k] * system.polynomials[coefficients[k]]
-        lines = [
-            f"{labels[c]}*({str(row[c]).replace(' ', '')})\n" for c in sorted(row, reverse=True) if row[c]
-        ]
+        lines = [f"{labels[c]}*({str(row[c]).replace(' ', '')})\n" for c in sorted(row, reverse=True) if row[c]]
         file.write(("".join(lines) + "\n").encode())

@@ -24,22 +24,14 @@ class Kind(NamedTuple):
 
 
 def _path(node: Node) -> str:
-    if (
-        not node.text()
-        or len(node.text()) > 4000
-        or any(len(part.encode()) > 200 for part in node.text().split("/"))
-    ):
+    if not node.text() or len(node.text()) > 4000 or any(len(part.encode()) > 200 for part in node.text().split("/")):
         raise node.error("this is no usable file name")
     return node.text()
 
 
 INPUT, OUTPUT = Kind(_path, "file", "input"), Kind(_path, "file", "output")
 INPUTS = Kind(lambda node: tuple(map(_path, node.items())), "list of files", "input")
-BOOLEAN, INTEGER, TEXT = (
-    Kind(Node.boolean, "true or false"),
-    Kind(Node.integer, "number"),
-    Kind(Node.text, "text"),
-)
+BOOLEAN, INTEGER, TEXT = (Kind(Node.boolean, "true or false"), Kind(Node.integer, "number"), Kind(Node.text, "text"))
 TEXTS = Kind(lambda node: tuple(item.text() for item in node.items()), "list")
 
 
@@ -82,9 +74,7 @@ class JobType:
 
     def files(self, role: str) -> list[str]:
         """The inputs or the outputs."""
-        values = [
-            getattr(self, f.name) for f in fields(self) if f.metadata and f.metadata["kind"].role == role
-        ]
+        values = [getattr(self, f.name) for f in fields(self) if f.metadata and f.metadata["kind"].role == role]
         return [name for value in values if value for name in ([value] if isinstance(value, str) else value)]
 
     @property
@@ -95,9 +85,7 @@ class JobType:
     @classmethod
     def options(cls) -> Sequence[tuple[str, Kind, str, Any]]:
         """Name, kind, help and default of each; `MISSING` where there is no default."""
-        return [
-            (f.name, f.metadata["kind"], f.metadata["about"], f.default) for f in fields(cls) if f.metadata
-        ]
+        return [(f.name, f.metadata["kind"], f.metadata["about"], f.default) for f in fields(cls) if f.metadata]
 
     @classmethod
     def read(cls, node: Node) -> Self:
@@ -108,37 +96,20 @@ class JobType:
                 raise value.error(cause, "remove it")
         required = [name for name, _, _, default in options if default is MISSING]
         given = node.mapping(required, [*(name for name, *_ in options), *cls.idle, *cls.refused])
-        return cls(
-            node=node, **{name: kind.read(given[name]) for name, kind, _, _ in options if name in given}
-        )
+        return cls(node=node, **{name: kind.read(given[name]) for name, kind, _, _ in options if name in given})
 
     @classmethod
     def job(cls, folder: Folder, name: str | None = None, /, **options: object) -> Job:
         """A job with these options, as plain data. Those that are None are left out."""
-        node = Node.of(
-            {key: value for key, value in options.items() if value is not None}, "the command line"
-        )
+        node = Node.of({key: value for key, value in options.items() if value is not None}, "the command line")
         kind = cls.read(node)
         with node.blamed():
             kind.check(folder)
         return kind.as_job(folder, name or cls.name)
 
     def as_job(self, folder: Folder, name: str) -> Job:
-        options = {
-            "settings": folder.settings.data(),
-            "path": str(self.node.path),
-            "node": _encode(self.node),
-        }
-        return Job(
-            name,
-            self.name,
-            options,
-            self.files("input"),
-            self.files("output"),
-            (),
-            self.conditional,
-            self.cost,
-        )
+        options = {"settings": folder.settings.data(), "path": str(self.node.path), "node": _encode(self.node)}
+        return Job(name, self.name, options, self.files("input"), self.files("output"), (), self.conditional, self.cost)
 
     @classmethod
     def of(cls, job: Job) -> Self:
@@ -157,7 +128,5 @@ def _decode(data: Sequence[Any], path: Path) -> Node:
     if isinstance(value, dict):
         return Node({key: _decode(item, path) for key, item in value.items()}, path, line)
     return Node(
-        value if value is None or isinstance(value, str) else [_decode(item, path) for item in value],
-        path,
-        line,
+        value if value is None or isinstance(value, str) else [_decode(item, path) for item in value], path, line
     )

@@ -50,9 +50,7 @@ def _configuration(folder: Folder) -> Iterator[str]:
     symbols = ", ".join(name for name in kinematics.ring.names() if name != configuration.scale)
     yield f"kinematics: {len(kinematics.legs)} legs, {len(configuration.crossings) - 1} crossings; variables: {symbols}"
     for family in configuration.families:
-        text = (
-            f"family {family.name}: {family.loops} loop{'s' * (family.loops > 1)}, {family.size} propagators"
-        )
+        text = f"family {family.name}: {family.loops} loop{'s' * (family.loops > 1)}, {family.size} propagators"
         tops = [Sector(family.name, top) for top in family.tops]
         if all(top.t <= _MOST_LINES for top in tops):
             own = [s for s in unique_sectors(folder.sector_map, tops) if s.family.startswith(family.name)]

@@ -18,7 +18,6 @@ from reduze.app.table import Table
 from reduze.app.workspace import Workspace
 from reduze.ibpgen import InputError, Node
 
-
 _STRUCTURE, _VERSION = "log/last-diffeq.json", 1
 
 
@@ -46,15 +45,11 @@ class DifferentialEquations(JobType):
     output_file: str = option(OUTPUT, "the equations")
     output_format: str = option(FORMAT, "by default from the extension, or else native", "")
     integrals_file: str | None = option(INPUT, "integrals to differentiate; by default the masters", None)
-    preferred_masters_file: str | None = option(
-        INPUT, "the basis; by default those integrals, or all masters", None
-    )
+    preferred_masters_file: str | None = option(INPUT, "the basis; by default those integrals, or all masters", None)
     reduce: bool = option(BOOLEAN, "false leaves the derivatives unreduced", True)
     matrices: bool = option(BOOLEAN, "write the basis and a matrix for each variable", False)
     epsilon: str | None = option(Kind(Node.name, "name"), "write d as 4 - 2 times this symbol", None)
-    reparametrization_rules: Node | None = option(
-        RULES, "a change of variables; derivatives are by the new ones", None
-    )
+    reparametrization_rules: Node | None = option(RULES, "a change of variables; derivatives are by the new ones", None)
 
     def check(self, folder: Folder) -> None:
         ring = full_ring(folder.families)
@@ -69,9 +64,7 @@ class DifferentialEquations(JobType):
         if self.reparametrization_rules:
             old, (ring, images) = ring, read_change(self.reparametrization_rules, ring, None)
             if old.names()[0] in images or any(image.derivative(old.names()[0]) for image in images.values()):
-                raise self.reparametrization_rules.error(
-                    "a change of variables cannot involve d", "use epsilon"
-                )
+                raise self.reparametrization_rules.error("a change of variables cannot involve d", "use epsilon")
         if self.epsilon in ring.names():
             raise InputError(f"the symbol {self.epsilon} is taken", remedy="choose another name for epsilon")
 
@@ -81,9 +74,7 @@ class DifferentialEquations(JobType):
         spelling = format_for(self.output_file, self.output_format, "native")
         listed = load_basis(workspace, self.integrals_file, strict=False)
         basis = (
-            load_basis(workspace, self.preferred_masters_file, strict=True)
-            if self.preferred_masters_file
-            else listed
+            load_basis(workspace, self.preferred_masters_file, strict=True) if self.preferred_masters_file else listed
         )
         if not self.preferred_masters_file and not self.integrals_file:
             basis = Basis([alone(configuration, master) for master in reducer.masters()])
@@ -96,9 +87,7 @@ class DifferentialEquations(JobType):
             try:
                 equations = equations.changed(*read_change(change, equations.ring, None))
             except ZeroDivisionError:
-                raise change.error(
-                    "the equations are singular under this change", "use --set instead"
-                ) from None
+                raise change.error("the equations are singular under this change", "use --set instead") from None
         if self.epsilon:
             equations = equations.with_epsilon(self.epsilon)
         letters = ", ".join(str(letter).replace(" ", "") for letter in equations.letters) or "none"
@@ -107,17 +96,13 @@ class DifferentialEquations(JobType):
         entries = sorted({place for matrix in equations.matrices.values() for place in matrix})
         structure = {"version": _VERSION, "fingerprint": configuration.fingerprint, "entries": entries}
         with suppress(OSError):
-            workspace.write_text(
-                _STRUCTURE, json.dumps(structure | {"basis": list(map(str, equations.basis))})
-            )
+            workspace.write_text(_STRUCTURE, json.dumps(structure | {"basis": list(map(str, equations.basis))}))
         if self.matrices:
             workspace.write_text(self.output_file, spell_matrices(equations, spelling))
             return
         rules = list(self._rules(workspace, equations))
         if others := [
-            entry
-            for entry in listed.entries
-            if entry.name not in equations.basis and not change and not self.epsilon
+            entry for entry in listed.entries if entry.name not in equations.basis and not change and not self.epsilon
         ]:
             rules += self._direct(workspace, Basis(others), basis)
         workspace.write_table(self.output_file, Table.of(configuration, rules), spelling)
@@ -139,14 +124,8 @@ class DifferentialEquations(JobType):
         """Derivatives of any entries, reduced if there is a basis."""
         configuration = workspace.configuration
         differentiate = diffeq.Differentiator(configuration)
-        sums = [
-            differentiate(entry, x) for entry in wanted.entries for x in configuration.kinematics.invariants
-        ]
-        rows = {
-            rule.name: rule for rule in (workspace.reducer.solve_sums(sums, basis).rules() if basis else sums)
-        }
+        sums = [differentiate(entry, x) for entry in wanted.entries for x in configuration.kinematics.invariants]
+        rows = {rule.name: rule for rule in (workspace.reducer.solve_sums(sums, basis).rules() if basis else sums)}
         for entry in wanted.entries:
-            yield from (
-                rows[diffeq.derivative_name(entry.name, x)] for x in configuration.kinematics.invariants
-            )
+            yield from (rows[diffeq.derivative_name(entry.name, x)] for x in configuration.kinematics.invariants)
             yield diffeq.scaling(configuration, entry.name, rows)

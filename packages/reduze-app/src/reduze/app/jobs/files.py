@@ -40,12 +40,9 @@ class ConvertingJob(FileJob):
         parts = [read_contents(workspace.folder.file(name), configuration) for name in self.files("input")]
         kinds = {part.kind for part in parts if part.entries}
         if len(kinds) > 1:
-            raise self.node.error(
-                f"the inputs mix {' with '.join(sorted(kinds))}", "treat each kind in its own job"
-            )
+            raise self.node.error(f"the inputs mix {' with '.join(sorted(kinds))}", "treat each kind in its own job")
         return Contents(
-            kinds.pop() if kinds else "rules",
-            [entry for part in parts for entry in part.restored(configuration)],
+            kinds.pop() if kinds else "rules", [entry for part in parts for entry in part.restored(configuration)]
         )
 
     def write(self, workspace: Workspace, kind: str, entries: list[Combination]) -> None:
@@ -71,9 +68,7 @@ class CollectIntegrals(ConvertingJob):
                     except InputError as error:
                         raise error.at(path, raw.line) from None
                     found.add(integral)
-        workspace.write_text(
-            self.output_file, self.spelling.listing(sorted(found, key=workspace.reducer.key))
-        )
+        workspace.write_text(self.output_file, self.spelling.listing(sorted(found, key=workspace.reducer.key)))
 
 
 @dataclass(frozen=True)
@@ -122,8 +117,7 @@ class Normalize(ConvertingJob):
         if not terms:
             return []
         highest = max(
-            terms,
-            key=lambda term: term_key(workspace.configuration, term, workspace.folder.settings.ordering),
+            terms, key=lambda term: term_key(workspace.configuration, term, workspace.folder.settings.ordering)
         )
         factor = -terms.pop(highest)
         return [Combination(highest, {term: value / factor for term, value in terms.items()})]

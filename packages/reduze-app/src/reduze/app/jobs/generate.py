@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reduze.app.combinations import Terms, collect
 from reduze.app.algebra import without
-from reduze.app.combinations import full_ring
+from reduze.app.combinations import Terms, collect, full_ring
 from reduze.app.engine import FixedSeeds
 from reduze.app.formats.spellings import NATIVE_FORMAT, format_for
 from reduze.app.jobs.base import OUTPUT, JobType, option, structure
@@ -90,11 +89,7 @@ def _equations(sector_map: SectorMap, sector: Sector, seeds: FixedSeeds) -> Iter
             yield from map(collect, row_terms(sector_map, rows, sector.family, sector.family))
     mapped = sector_map.relation(sector)
     for relation in [mapped] if mapped else sector_map.symmetries(sector):
-        found = [
-            x.indices
-            for x in integrals_of(configuration, sector, seeds.symmetries)
-            if relation.shift or not x.s
-        ]
+        found = [x.indices for x in integrals_of(configuration, sector, seeds.symmetries) if relation.shift or not x.s]
         if found:
             rows = relation_rows(relation, np.array(found, np.int64))
             yield from map(collect, row_terms(sector_map, rows, sector.family, relation.target.family))

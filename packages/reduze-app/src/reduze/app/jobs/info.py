@@ -30,11 +30,7 @@ def spell_shift(relation: Relation) -> str:
     if relation.shift is None:
         return "equal Symanzik polynomials"
     images = (spell_momentum(row, relation.target_family.momenta) for row in relation.shift)
-    rules = [
-        f"{old} -> {new}"
-        for old, new in zip(relation.source_family.momenta, images, strict=True)
-        if old != new
-    ]
+    rules = [f"{old} -> {new}" for old, new in zip(relation.source_family.momenta, images, strict=True) if old != new]
     return ", ".join(rules) or "the same momenta"
 
 
@@ -46,9 +42,7 @@ def describe(sector_map: SectorMap, sector: Sector) -> str:
     symmetries = sector_map.symmetries(sector)
     own = sum(symmetry.target == sector for symmetry in symmetries)
     equal = "".join(
-        f", equal without numerators to {r.target.family} {r.target.id}"
-        for r in symmetries
-        if r.target != sector
+        f", equal without numerators to {r.target.family} {r.target.id}" for r in symmetries if r.target != sector
     )
     return "unique" + f", {own} generator{'s' * (own > 1)} of symmetries" * (own > 0) + equal
 
@@ -68,9 +62,7 @@ class PrintSectors(SelectingJob):
 
     name = "print_sector_info"
 
-    graph_folder: str | None = option(
-        TEXT, "write a Graphviz file there for each unique physical sector", None
-    )
+    graph_folder: str | None = option(TEXT, "write a Graphviz file there for each unique physical sector", None)
 
     def run(self, workspace: Workspace) -> None:
         sector_map = workspace.folder.sector_map
@@ -87,16 +79,12 @@ class PrintSectors(SelectingJob):
             )
             lines += [f"# {name}: {len(texts)} sectors; {counts}", "# family t id"]
             lines += [f"{name} {sector.t} {sector.id}: {text}" for sector, text in texts.items()]
-            for sector in (
-                sector for sector, text in texts.items() if self.graph_folder and text.startswith("unique")
-            ):
+            for sector in (sector for sector, text in texts.items() if self.graph_folder and text.startswith("unique")):
                 family = workspace.configuration.family(name)
                 if graph := sector_graph(family, sector.id):
                     title = f"{name}_{sector.t}_{sector.id:0{len(str(1 << family.size))}}"
                     massive = [k for k, line in enumerate(sector.lines) if family.propagators[line].mass]
-                    workspace.write_text(
-                        f"{self.graph_folder}/{title}.dot", to_dot(graph, title, bold=massive)
-                    )
+                    workspace.write_text(f"{self.graph_folder}/{title}.dot", to_dot(graph, title, bold=massive))
         workspace.write_text(self.output_file, "\n".join(lines) + "\n")
 
 
@@ -106,9 +94,7 @@ class PrintMasters(SelectingJob):
 
     name = "print_masters"
 
-    factorizing: bool = option(
-        BOOLEAN, "choose masters whose denominators separate d from the kinematics", False
-    )
+    factorizing: bool = option(BOOLEAN, "choose masters whose denominators separate d from the kinematics", False)
 
     def run(self, workspace: Workspace) -> None:
         reducer = workspace.reducer
@@ -153,16 +139,12 @@ class FileReductionInfo(JobType):
         configuration, reducer = workspace.configuration, workspace.reducer
         entries = read_contents(workspace.folder.file(self.input_file), configuration).entries
         solved = {entry.name for entry in entries if list(entry.terms) != [entry.name]}
-        left = sorted(
-            integrals_in(t for entry in entries for t in entry.terms if t not in solved), key=reducer.key
-        )
+        left = sorted(integrals_in(t for entry in entries for t in entry.terms if t not in solved), key=reducer.key)
         plain = [integral for integral in left if not configuration.split(integral.family)[1]]
         above = {x.sector for x in integrals_in(solved) if not configuration.split(x.family)[1]}
         # Any basis will do, so an integral is unreduced if the simpler ones in the file span it.
         masters = reducer.selector().system(plain, above).independent(plain)
-        workspace.write_text(
-            self.output_file, _report(integrals_in(masters), [x for x in left if x not in masters])
-        )
+        workspace.write_text(self.output_file, _report(integrals_in(masters), [x for x in left if x not in masters]))
 
 
 def _report(masters: list[Integral], unreduced: list[Integral]) -> str:

@@ -40,9 +40,7 @@ class _Product(JobType):
 
     def feynman_rules(self, folder: Folder) -> Rules:
         if self.rules == _OWN_RULES and not folder.file(_OWN_RULES).exists():
-            raise InputError(
-                "no Feynman rules are given", remedy=f"choose the rules qed or qcd, or write {_OWN_RULES}"
-            )
+            raise InputError("no Feynman rules are given", remedy=f"choose the rules qed or qcd, or write {_OWN_RULES}")
         path = None if self.rules in ("qed", "qcd") else folder.file(self.rules)
         symbols = read_global(folder.file("config")).get("global_symbols", Node(None)).mapping()
         colours = symbols.get("su_n_dimensions", Node(None)).mapping().get("fundamental", Node("Nc")).name()
@@ -58,9 +56,7 @@ class _Product(JobType):
 
 def _selected(diagrams: Sequence[Diagram], node: Node) -> list[Diagram]:
     given = node.mapping((), _SELECTORS)
-    return select(
-        diagrams, *([item.text() for item in given.get(key, Node(None)).items()] for key in _SELECTORS)
-    )
+    return select(diagrams, *([item.text() for item in given.get(key, Node(None)).items()] for key in _SELECTORS))
 
 
 @dataclass(frozen=True)
@@ -73,9 +69,7 @@ class Interferences(_Product):
     name = "compute_diagram_interferences"
     barrier = True
 
-    first_selection: Node = option(
-        _SELECTION, "lists under `names`, `with_fields` and `without_fields`", Node(None)
-    )
+    first_selection: Node = option(_SELECTION, "lists under `names`, `with_fields` and `without_fields`", Node(None))
     second_selection: Node = option(_SELECTION, "likewise", Node(None))
     output_format: str = option(FORMAT, "by default from the extension, or else native", "")
     preferred_masters_file: str | None = option(INPUT, "integrals or named combinations", None)
@@ -106,36 +100,21 @@ class Interferences(_Product):
             files.append(f"{place}/{'_'.join(names)}")
             if not folder.file(files[-1]).exists():
                 workspace.add(
-                    Pair,
-                    " x ".join(names),
-                    first_name=names[0],
-                    second_name=names[1],
-                    output_file=files[-1],
-                    **shared,
+                    Pair, " x ".join(names), first_name=names[0], second_name=names[1], output_file=files[-1], **shared
                 )
         if kept := sum(folder.file(name).exists() for name in files):
             workspace.notice(f"{kept} of {len(pairs)} pairs of diagrams are stored already")
         keys = ("output_file", "output_format", "preferred_masters_file", "reduce")
         workspace.add(
-            Total,
-            "sum",
-            input_files=files,
-            **{key: getattr(self, key) for key in keys if getattr(self, key) != ""},
+            Total, "sum", input_files=files, **{key: getattr(self, key) for key in keys if getattr(self, key) != ""}
         )
 
     def _fingerprint(self, folder: Folder, options: object, diagrams: Sequence[Diagram]) -> str:
         """Of all that a pair's result depends on, whichever diagrams are selected."""
         rules = self.feynman_rules(folder)
-        files = [
-            hashlib.sha256(folder.file(x).read_bytes()).hexdigest()
-            for x in (self.first_file, self.second_file)
-        ]
-        masses = sorted(
-            {(f.name, str(f.mass), str(f.squared_mass)) for x in diagrams for v in x.vertices for f in v}
-        )
-        formulas = [
-            (key, rule.node.value) for section in rules.sections.values() for key, rule in section.items()
-        ]
+        files = [hashlib.sha256(folder.file(x).read_bytes()).hexdigest() for x in (self.first_file, self.second_file)]
+        masses = sorted({(f.name, str(f.mass), str(f.squared_mass)) for x in diagrams for v in x.vertices for f in v})
+        formulas = [(key, rule.node.value) for section in rules.sections.values() for key, rule in section.items()]
         settings = repr((rules.symbols, rules.gauge, rules.colours, folder.map_options.crossings))
         return digest(_VERSION, options, files, masses, formulas, settings, folder.configuration.fingerprint)
 
@@ -151,12 +130,8 @@ class Pair(_Product):
 
     def run(self, workspace: Workspace) -> None:
         folder, first = workspace.folder, self.first(workspace.folder)
-        conjugated = (
-            first if isinstance(first, Projector) else next(x for x in first if x.name == self.first_name)
-        )
-        second = next(
-            x for x in diagrams_in(folder, self.second_file, self.model_file) if x.name == self.second_name
-        )
+        conjugated = first if isinstance(first, Projector) else next(x for x in first if x.name == self.first_name)
+        second = next(x for x in diagrams_in(folder, self.second_file, self.model_file) if x.name == self.second_name)
         workspace.progress("contracting")
         terms = interfere(conjugated, second, self.feynman_rules(folder), matcher_of(folder))
         ring = ring_of(*(term.numerator.context().names() for term in terms))
@@ -166,9 +141,7 @@ class Pair(_Product):
             if not (integral and folder.sector_map.is_zero(integral.sector))
         )
         workspace.write_table(
-            self.output_file,
-            Table.of(folder.configuration, [Combination(_NAME, collect(pairs))]),
-            NATIVE_FORMAT,
+            self.output_file, Table.of(folder.configuration, [Combination(_NAME, collect(pairs))]), NATIVE_FORMAT
         )
 
 
@@ -191,24 +164,15 @@ class Total(JobType):
             entries += read_contents(workspace.folder.file(name), configuration).entries
         pairs = [pair for entry in entries for pair in entry.terms.items()]
         ring = ring_of(
-            configuration.kinematics.ring.names(),
-            sorted({x for _, v in pairs for x in v.numerator.context().names()}),
+            configuration.kinematics.ring.names(), sorted({x for _, v in pairs for x in v.numerator.context().names()})
         )
         total = Combination(_NAME, collect((term, RationalFunction.of(ring, value)) for term, value in pairs))
         if self.reduce and total.integrals:
-            table = workspace.reducer.insert(
-                [total], load_basis(workspace, self.preferred_masters_file, strict=True)
-            )
+            table = workspace.reducer.insert([total], load_basis(workspace, self.preferred_masters_file, strict=True))
         else:
             table = at_dimension(Table.of(configuration, [total]), workspace.folder.dimension)
         with workspace.output(self.output_file) as file:
-            write_sum(
-                file, table, format_for(self.output_file, self.output_format, "native"), workspace.notice
-            )
+            write_sum(file, table, format_for(self.output_file, self.output_format, "native"), workspace.notice)
         terms = [term for term in table.basis if term != ONE]
-        found = (
-            f"{len(terms)} {'masters' if self.reduce else 'integrals'}: {some(terms)}"
-            if terms
-            else "no integrals"
-        )
+        found = f"{len(terms)} {'masters' if self.reduce else 'integrals'}: {some(terms)}" if terms else "no integrals"
         workspace.notice(f"wrote {self.output_file}: {len(self.input_files)} pairs of diagrams, {found}")

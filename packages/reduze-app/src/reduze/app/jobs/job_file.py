@@ -24,8 +24,7 @@ def read_job_file(path: Path, folder: Folder) -> tuple[list[JobType], Folder, li
         exports = [job_type(name).read(node) for name, node in entries if name.startswith("kira2")]
         targets = [job.target for job in exports if isinstance(job, KiraExport)]
         entries = [
-            (ReduceSelection.name, with_targets(x, targets)) if n == "reduce_sectors" else (n, x)
-            for n, x in entries
+            (ReduceSelection.name, with_targets(x, targets)) if n == "reduce_sectors" else (n, x) for n, x in entries
         ]
     jobs = [job_type(name).read(node) for name, node in entries]
     if any(isinstance(job, ReduceSelection | KiraExport) for job in jobs):
@@ -49,9 +48,7 @@ def _entry(item: Node) -> tuple[str, Node]:
     # Kira also finds its run_* switches beside the job.
     for key in siblings:
         if not (name == "reduce_sectors" and key.startswith("run_")):
-            raise keys[key].error(
-                f"'{key}' stands beside the job {name}", "indent it, or start a new job with '-'"
-            )
+            raise keys[key].error(f"'{key}' stands beside the job {name}", "indent it, or start a new job with '-'")
     return name, replace(keys[name], value=keys[name].mapping() | {key: keys[key] for key in siblings})
 
 
@@ -64,9 +61,7 @@ def plan(path: Path, folder: Folder, notice: Callable[[str], None]) -> list[Job]
     waits: tuple[str, ...] = ()
     settings = folder.settings
     for number, kind in enumerate(kinds, 1):
-        job = kind.as_job(
-            folder, f"{number} {'reduce_sectors' if isinstance(kind, ReduceSelection) else kind.name}"
-        )
+        job = kind.as_job(folder, f"{number} {'reduce_sectors' if isinstance(kind, ReduceSelection) else kind.name}")
         stamp = {
             "its options": digest(_options(kind)),
             "an earlier job": digest([_options(earlier) for earlier in barriers]),
@@ -85,8 +80,4 @@ def plan(path: Path, folder: Folder, notice: Callable[[str], None]) -> list[Job]
 
 
 def _options(kind: JobType) -> dict[str, object]:
-    return {
-        key: node.data()
-        for key, node in kind.node.mapping().items()
-        if key not in ("conditional", *kind.idle)
-    }
+    return {key: node.data() for key, node in kind.node.mapping().items() if key not in ("conditional", *kind.idle)}

@@ -12,14 +12,7 @@ from reduze.app.formats.lists import read_integrals
 from reduze.app.formats.spellings import Format, KiraEquations, KiraForm, KiraMathematica
 from reduze.app.jobs.base import BOOLEAN, INPUT, INTEGER, JobType, option, structure
 from reduze.app.jobs.reduce import load_basis, summarise
-from reduze.app.jobs.selections import (
-    IDENTITIES,
-    SELECTION,
-    integrals_of,
-    listed_sectors,
-    read_bound,
-    read_identities,
-)
+from reduze.app.jobs.selections import IDENTITIES, SELECTION, integrals_of, listed_sectors, read_bound, read_identities
 from reduze.app.project import Folder
 from reduze.app.settings import Settings
 from reduze.app.stored import Stored, save
@@ -70,9 +63,7 @@ def _range(node: Node, configuration: Configuration) -> tuple[list[Sector], Seed
     given = node.mapping(("r", "s"), ("topologies", "sectors", "d"))
     tops = []
     for name in (
-        given["topologies"].items()
-        if "topologies" in given
-        else map(Node, (f.name for f in configuration.families))
+        given["topologies"].items() if "topologies" in given else map(Node, (f.name for f in configuration.families))
     ):
         with name.blamed():
             family = configuration.family(name.name())
@@ -86,14 +77,10 @@ def _list_name(node: Node) -> str | None:
     """The file of an entry `[family, file]`, `[file]` or `file`."""
     if isinstance(node.value, dict):
         return None
-    return (
-        node.items(2 if len(node.items()) != 1 else 1)[-1] if isinstance(node.value, list) else node
-    ).text()
+    return (node.items(2 if len(node.items()) != 1 else 1)[-1] if isinstance(node.value, list) else node).text()
 
 
-def _in_range(
-    configuration: Configuration, tops: Sequence[Sector], ranges: Sequence[SeedRange]
-) -> list[Integral]:
+def _in_range(configuration: Configuration, tops: Sequence[Sector], ranges: Sequence[SeedRange]) -> list[Integral]:
     sectors = dict.fromkeys(sector for top in tops for sector in top.subsectors() if sector.id)
     return [integral for sector in sectors for integral in integrals_of(configuration, sector, ranges)]
 
@@ -126,30 +113,13 @@ class ReduceSelection(JobType):
     name = "reduce selection"
     barrier = True
     idle: ClassVar = (
-        *(
-            f"run_{step}"
-            for step in ("symmetries", "initiate", "triangular", "back_substitution", "firefly", "pyred")
-        ),
-        *(
-            "lorenz_invariance",
-            "iterative_reduction",
-            "truncate_sp",
-            "data_file",
-            "pyred_database",
-            "factor_scan",
-        ),
+        *(f"run_{step}" for step in ("symmetries", "initiate", "triangular", "back_substitution", "firefly", "pyred")),
+        *("lorenz_invariance", "iterative_reduction", "truncate_sp", "data_file", "pyred_database", "factor_scan"),
         *("insert_prefactors", "check_masters", "symmetry_level", "ff_recon", "ff_bunch_size"),
         _TARGETS,
     )
     refused: ClassVar = (
-        *(
-            "select_masters",
-            "extra_relations",
-            "alt_dir",
-            "set_zero_sectors",
-            "input_system",
-            "generate_input",
-        ),
+        *("select_masters", "extra_relations", "alt_dir", "set_zero_sectors", "input_system", "generate_input"),
         *("numerical_points", "amplitude_translate", "weight_mode"),
     )
 
@@ -178,31 +148,20 @@ class ReduceSelection(JobType):
     def _ranges(self, configuration: Configuration) -> list[tuple[list[Sector], Sequence[SeedRange]]]:
         own = [_range(entry, configuration) for entry in self.reduce.items()]
         tops = listed_sectors(self.sector_selection, configuration)["select_recursively"]
-        return [
-            *((sectors, [bounds]) for sectors, bounds in own),
-            (tops, read_identities(self.identities).ibp),
-        ]
+        return [*((sectors, [bounds]) for sectors, bounds in own), (tops, read_identities(self.identities).ibp)]
 
     def check(self, folder: Folder) -> None:
         if self.integral_ordering not in (1, 2, 5, 6):
-            cause = (
-                f"integral_ordering {self.integral_ordering} is not supported, and would change the masters"
-            )
-            raise self.node.mapping()["integral_ordering"].error(
-                cause, "choose 1 or 2, or give preferred_masters"
-            )
+            cause = f"integral_ordering {self.integral_ordering} is not supported, and would change the masters"
+            raise self.node.mapping()["integral_ordering"].error(cause, "choose 1 or 2, or give preferred_masters")
         self._ranges(folder.families)
         _check([*self._selected, *self._exported], folder)
 
     def targets(self, folder: Folder) -> list[Integral]:
-        found = [
-            integral for entry in (*self._selected, *self._exported) for integral in _integrals(entry, folder)
-        ]
+        found = [integral for entry in (*self._selected, *self._exported) for integral in _integrals(entry, folder)]
         if not self._selected:
             found += [
-                x
-                for tops, ranges in self._ranges(folder.families)
-                for x in _in_range(folder.families, tops, ranges)
+                x for tops, ranges in self._ranges(folder.families) for x in _in_range(folder.families, tops, ranges)
             ]
         return list(dict.fromkeys(found))
 
@@ -211,11 +170,7 @@ class ReduceSelection(JobType):
         targets = self.targets(folder)
         basis = load_basis(workspace, self.preferred_masters, strict=False)
         above = [top for tops, _ in self._ranges(configuration) for top in tops]
-        notes = {
-            "above": above,
-            "preferred": self.preferred_masters,
-            "ordering": folder.settings.ordering.value,
-        }
+        notes = {"above": above, "preferred": self.preferred_masters, "ordering": folder.settings.ordering.value}
         notes["request"] = digest(
             targets, above, [(entry.name, list(map(repr, entry.terms.items()))) for entry in basis.entries]
         )
@@ -229,7 +184,7 @@ class ReduceSelection(JobType):
             table = workspace.reducer.reduce(targets, basis, above)
             with workspace.output(_STORED) as file:
                 save(file, table, folder.fingerprint, notes)
-        for family in dict.fromkeys(x.family for x in (*above, *targets)):
+        for family in dict.fromkeys([x.family for x in above] + [x.family for x in targets]):
             own = table.take(
                 [
                     k

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from reduze.app.combinations import full_ring
 from reduze.app.formats.spellings import FORMATS, format_for
 from reduze.app.jobs.base import BOOLEAN, INPUT, OUTPUT, TEXT, TEXTS, JobType, option
 from reduze.app.jobs.reduce import some
@@ -15,21 +16,16 @@ from reduze.feyngraph import to_dot
 from reduze.ibpgen import Family, InputError, read_text, spell_momentum
 from reduze.qgrafio import Diagram, Match, Matcher, Part, read_diagrams, select, spell_families
 from reduze.sparsesolve import Coefficients, RationalFunction
-from reduze.app.combinations import full_ring
 
 _VERSION = 1
 _OWN, _NEW = "config/integralfamilies.yaml", "config/newfamilies.yaml"
 
 
-def diagrams_in(
-    folder: Folder, name: str, model: str | None, loop_momenta: tuple[str, ...] = ()
-) -> list[Diagram]:
+def diagrams_in(folder: Folder, name: str, model: str | None, loop_momenta: tuple[str, ...] = ()) -> list[Diagram]:
     path, kinematics = folder.file(name), folder.configuration.kinematics
     return folder.remembered(
         ("diagrams", model, loop_momenta),
-        lambda: read_diagrams(
-            path, kinematics, model=folder.file(model) if model else None, loop_momenta=loop_momenta
-        ),
+        lambda: read_diagrams(path, kinematics, model=folder.file(model) if model else None, loop_momenta=loop_momenta),
         path,
     )
 
@@ -46,9 +42,7 @@ def add_families(workspace: Workspace, products: Iterable[tuple[Diagram, Diagram
         return
     if folder.configuration.kinematics.values:
         cause = "families that are built under --set would hold for those numbers only"
-        raise InputError(
-            cause, remedy="first run reduze match --new-families, or this command, without --set"
-        )
+        raise InputError(cause, remedy="first run reduze match --new-families, or this command, without --set")
     name = _NEW if folder.file(_OWN).exists() or folder.file(_NEW).exists() else _OWN
     old = read_text(folder.file(name)).rstrip() if folder.file(name).exists() else "integralfamilies:"
     if folder.file(name).exists() and "\n  - name:" not in old:
@@ -111,9 +105,7 @@ class FindDiagramShifts(JobType):
             massive = [k for k, (field, _) in enumerate(diagram.propagators) if field.squared_mass]
             text = to_dot(diagram.graph(), f"diagram {diagram.name}", bold=massive)
             workspace.write_text(f"{self.graph_folder}/diagram_{diagram.name}.dot", text)
-        counts = ", ".join(
-            f"{n} {status}" for status, n in Counter(x.status for x in matches.values()).most_common()
-        )
+        counts = ", ".join(f"{n} {status}" for status, n in Counter(x.status for x in matches.values()).most_common())
         workspace.notice(f"wrote {self.output_file}: {len(diagrams)} diagrams; {counts or 'none selected'}")
         if unmatched := [diagram.name for diagram, match in matches.items() if match.status == "unmatched"]:
             workspace.notice(
@@ -135,15 +127,11 @@ class FindDiagramShifts(JobType):
         for diagram, match in matches.items():
             yield f"  - name: {diagram.name}\n    status: {match.status}"
             yield f"    propagators: {json.dumps(_lines(diagram, match.lines))}"
-            entries = [
-                self._entry(folder, diagram, part) for part in match.parts if match.status == "matched"
-            ]
+            entries = [self._entry(folder, diagram, part) for part in match.parts if match.status == "matched"]
             if len(entries) == 1:
                 yield from (f"    {key}: {json.dumps(value)}" for key, value in entries[0].items())
             elif entries:
-                yield "    partial_fractions:\n" + "\n".join(
-                    f"      - {json.dumps(entry)}" for entry in entries
-                )
+                yield "    partial_fractions:\n" + "\n".join(f"      - {json.dumps(entry)}" for entry in entries)
 
     def _entry(self, folder: Folder, diagram: Diagram, part: Part) -> dict[str, Any]:
         assert part.relation is not None

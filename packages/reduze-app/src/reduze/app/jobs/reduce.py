@@ -33,9 +33,7 @@ def some(terms: Sequence[Term]) -> str:
 def summarise(workspace: Workspace, table: Table, name: str) -> None:
     listed = f": {some(table.masters)}" if table.masters else ""
     workspace.context.log("\n".join(f"master {master}" for master in table.masters))
-    workspace.notice(
-        f"wrote {name}: {len(table.targets):,} reductions to {len(table.masters)} masters{listed}"
-    )
+    workspace.notice(f"wrote {name}: {len(table.targets):,} reductions to {len(table.masters)} masters{listed}")
 
 
 @dataclass(frozen=True)
@@ -58,12 +56,8 @@ class ReduceIntegrals(JobType):
         targets = read_integrals(workspace.folder.file(self.input_file), workspace.configuration)
         basis = load_basis(workspace, self.preferred_masters_file, strict=True)
         reducer = workspace.reducer
-        if self.system_file and any(
-            reducer.configuration.split(x.family)[1] for x in (*targets, *basis.integrals)
-        ):
-            raise InputError(
-                "no single system reduces integrals in shifted dimensions", remedy="write no system"
-            )
+        if self.system_file and any(reducer.configuration.split(x.family)[1] for x in (*targets, *basis.integrals)):
+            raise InputError("no single system reduces integrals in shifted dimensions", remedy="write no system")
         table = reducer.reduce(targets, basis)
         if self.system_file:
             with workspace.output(self.system_file) as file:
@@ -92,23 +86,17 @@ class ReduceFiles(JobType):
         for name in self.equation_files:
             contents = read_contents(folder.file(name), configuration)
             if contents.kind != "rules" and contents.entries:
-                raise InputError(
-                    f"expected equations, found a file with {contents.kind}", path=folder.file(name)
-                )
+                raise InputError(f"expected equations, found a file with {contents.kind}", path=folder.file(name))
             rules += contents.entries
         minus_one = RationalFunction.of(full_ring(configuration), -1)
-        equations: list[Terms] = [
-            r.terms | {r.name: r.terms.get(r.name, minus_one * 0) + minus_one} for r in rules
-        ]
+        equations: list[Terms] = [r.terms | {r.name: r.terms.get(r.name, minus_one * 0) + minus_one} for r in rules]
         named = any(isinstance(term, str) for equation in equations for term in equation)
         unit = None if named else configuration.kinematics.unit_symbol
         system = IntegralSystem.of(configuration, equations, unit, workspace.reducer.key)
         solved = [system.label(column) for column in system.eliminate()[2] if column >= 0]
         table = system.solve(solved, workspace.services)
         if self.preferred_masters_file:
-            table = self._in_basis(
-                workspace, table, load_basis(workspace, self.preferred_masters_file, strict=False)
-            )
+            table = self._in_basis(workspace, table, load_basis(workspace, self.preferred_masters_file, strict=False))
         workspace.write_table(self.output_file, table, NATIVE_FORMAT)
 
     @staticmethod
@@ -142,9 +130,7 @@ class InsertReductions(JobType):
     def run(self, workspace: Workspace) -> None:
         configuration = workspace.configuration
         sums = read_contents(workspace.folder.file(self.input_file), configuration).restored(configuration)
-        table = workspace.reducer.insert(
-            sums, load_basis(workspace, self.preferred_masters_file, strict=False)
-        )
+        table = workspace.reducer.insert(sums, load_basis(workspace, self.preferred_masters_file, strict=False))
         spelling = format_for(self.output_file, self.output_format, "native")
         workspace.write_table(self.output_file, table, spelling, self.unit_scale or None)
         summarise(workspace, table, self.output_file)

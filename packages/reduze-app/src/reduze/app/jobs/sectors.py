@@ -29,16 +29,12 @@ def solved_sector(sector_map: SectorMap, sector: Sector) -> Sector:
         sector = relation.target
     origin = uncrossed(sector_map.configuration, sector.family)
     return (
-        sector
-        if origin is None or sector_map.relation(Sector(origin[0], sector.id))
-        else Sector(origin[0], sector.id)
+        sector if origin is None or sector_map.relation(Sector(origin[0], sector.id)) else Sector(origin[0], sector.id)
     )
 
 
 def _layers(sector: Sector, seeds: FixedSeeds) -> list[list[list[int]]]:
-    return [
-        list(map(list, layers_of(sector, ranges))) for ranges in (seeds.ibp, seeds.lorentz, seeds.symmetries)
-    ]
+    return [list(map(list, layers_of(sector, ranges))) for ranges in (seeds.ibp, seeds.lorentz, seeds.symmetries)]
 
 
 @dataclass(frozen=True)
@@ -67,9 +63,7 @@ class ReduceSectors(JobType):
     def sectors(self, folder: Folder) -> list[Sector]:
         sector_map = folder.sector_map
         chosen = [s for s in select_sectors(self.sector_selection, sector_map) if not sector_map.is_zero(s)]
-        return sorted(
-            {solved_sector(sector_map, sector) for sector in chosen}, key=folder.families.sector_key
-        )
+        return sorted({solved_sector(sector_map, sector) for sector in chosen}, key=folder.families.sector_key)
 
     def run(self, workspace: Workspace) -> None:
         folder, seeds = workspace.folder, read_identities(self.identities)
@@ -86,15 +80,8 @@ class ReduceSectors(JobType):
                     _warn(workspace, sector, stored)
                     continue
             size = count_integrals(folder.families.family(sector.family).size, sector, seeds.ibp)
-            options = {
-                "family": sector.family,
-                "sector": sector.id,
-                "identities": self.identities,
-                "size": size,
-            }
-            workspace.add(
-                ReduceSector, f"{sector.family} {sector.id}", output_file=sector_file(sector), **options
-            )
+            options = {"family": sector.family, "sector": sector.id, "identities": self.identities, "size": size}
+            workspace.add(ReduceSector, f"{sector.family} {sector.id}", output_file=sector_file(sector), **options)
         for changed in sorted(reasons):
             workspace.notice(f"stored reductions are made anew, since this changed: {changed}")
         workspace.notice(f"{len(sectors)} unique sectors, of which {kept} are stored already")

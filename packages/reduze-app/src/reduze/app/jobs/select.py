@@ -1,5 +1,6 @@
 """Collects the stored reductions that a list of integrals needs."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,7 +30,7 @@ def row_terms(
     ring = full_ring(sector_map.configuration)
     values = [RationalFunction.of(ring, polynomial) for polynomial in rows.polynomials]
     starts, indices = rows.starts.tolist(), list(map(tuple, rows.indices.tolist()))
-    for low, high in zip(starts, starts[1:], strict=False):
+    for low, high in itertools.pairwise(starts):
         terms = ((Integral(first if k == low else others, indices[k]), k) for k in range(low, high))
         yield [
             (integral, values[rows.coefficients[k]] * int(rows.multipliers[k]))
@@ -38,13 +39,9 @@ def row_terms(
         ]
 
 
-def relation_rules(
-    sector_map: SectorMap, relation: Relation, integrals: Sequence[Integral]
-) -> Iterator[Combination]:
+def relation_rules(sector_map: SectorMap, relation: Relation, integrals: Sequence[Integral]) -> Iterator[Combination]:
     rows = relation_rows(relation, np.array([integral.indices for integral in integrals], np.int64))
-    for (integral, factor), *terms in row_terms(
-        sector_map, rows, relation.source.family, relation.target.family
-    ):
+    for (integral, factor), *terms in row_terms(sector_map, rows, relation.source.family, relation.target.family):
         yield Combination(integral, collect((term, -value / factor) for term, value in terms))
 
 
@@ -70,7 +67,8 @@ class Library:
         stored = self.demoted.get(integral) or self.headers.get(name)
         if stored is None:
             if self._folder.file(name).exists():
-                cause = f"these reductions are stale, since this changed: {Stored.open(self._folder.file(name)).changed(self._folder)}"
+                changed = Stored.open(self._folder.file(name)).changed(self._folder)
+                cause = f"these reductions are stale, since this changed: {changed}"
                 raise InputError(cause, path=self._folder.file(name), remedy="run reduce_sectors again")
             return None
         if self._last is None or self._last[0] is not stored:
@@ -161,12 +159,8 @@ class SelectReductions(JobType):
                 f"warning: no stored reduction shows these to be masters or reduces them: {some(list(unreduced))}; "
                 f"reduce their sectors with at least {{r: [t, t+{dots}], s: [0, {rank + 1}]}}"
             )
-        workspace.write_table(
-            self.output_file, Table.of(configuration, [*rules, *lowered.rules()]), NATIVE_FORMAT
-        )
-        workspace.write_text(
-            f"{self.output_file}.masters", NATIVE_FORMAT.listing([x for x in left if x in known])
-        )
+        workspace.write_table(self.output_file, Table.of(configuration, [*rules, *lowered.rules()]), NATIVE_FORMAT)
+        workspace.write_text(f"{self.output_file}.masters", NATIVE_FORMAT.listing([x for x in left if x in known]))
         if self.notfound_file:
             asked = set(wanted)
             workspace.write_text(self.notfound_file, NATIVE_FORMAT.listing([x for x in left if x in asked]))

@@ -39,9 +39,7 @@ def listed_sectors(node: Node, configuration: Configuration) -> dict[str, list[S
         for item in given.get(key, Node(None)).items():
             name, number = item.items(2)
             with item.blamed():
-                lists[key].append(
-                    Sector(name.name(), read_sector_id(number, configuration.family(name.name()).size))
-                )
+                lists[key].append(Sector(name.name(), read_sector_id(number, configuration.family(name.name()).size)))
     if given.get("select_all", Node("false")).boolean():
         lists["select_recursively"] += [Sector(f.name, top) for f in configuration.families for top in f.tops]
     return lists
@@ -59,13 +57,8 @@ def select_sectors(node: Node, sector_map: SectorMap) -> list[Sector]:
     configuration, given = sector_map.configuration, _unwrapped(node).mapping()
     lists = listed_sectors(node, configuration)
     if any(top.t > 22 for top in lists["select_recursively"]):
-        raise node.error(
-            "a sector with more than 22 lines has too many subsectors", "select the physical ones"
-        )
-    chosen = {
-        *lists["select"],
-        *(sector for top in lists["select_recursively"] for sector in top.subsectors()),
-    }
+        raise node.error("a sector with more than 22 lines has too many subsectors", "select the physical ones")
+    chosen = {*lists["select"], *(sector for top in lists["select_recursively"] for sector in top.subsectors())}
     chosen = {s for s in chosen - set(lists["deselect"]) if not _under(s, lists["deselect_recursively"])}
     if needing := lists["deselect_independents"]:
         needed = set(unique_sectors(sector_map, needing))
@@ -100,9 +93,7 @@ def read_bound(node: Node) -> Bound:
 
 def read_identities(node: Node) -> FixedSeeds:
     given = node.mapping((), ("ibp", "lorentz", "sector_symmetries"))
-    return FixedSeeds(
-        *(read_ranges(given.get(key, Node(None))) for key in ("ibp", "lorentz", "sector_symmetries"))
-    )
+    return FixedSeeds(*(read_ranges(given.get(key, Node(None))) for key in ("ibp", "lorentz", "sector_symmetries")))
 
 
 def layers_of(sector: Sector, ranges: Iterable[SeedRange]) -> list[tuple[int, int]]:
@@ -117,9 +108,7 @@ def count_integrals(size: int, sector: Sector, ranges: Iterable[SeedRange]) -> i
     for dots, rank in layers_of(sector, ranges):
         count += ways(dots, sector.t) * ways(rank, size - sector.t)
         if count > MOST_INTEGRALS:
-            raise InputError(
-                f"the ranges hold over {MOST_INTEGRALS:,} integrals in one sector", remedy="lower r or s"
-            )
+            raise InputError(f"the ranges hold over {MOST_INTEGRALS:,} integrals in one sector", remedy="lower r or s")
     return count
 
 

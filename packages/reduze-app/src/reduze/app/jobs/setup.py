@@ -24,9 +24,7 @@ def _analyse(workspace: Workspace, options: MapOptions, selection: Node | None) 
         return
     tops = listed_sectors(EVERYTHING, folder.families)["select_recursively"]
     chosen = (
-        select_sectors(selection, folder.sector_map)
-        if selection
-        else [top for top in tops if top.t <= _MOST_LINES]
+        select_sectors(selection, folder.sector_map) if selection else [top for top in tops if top.t <= _MOST_LINES]
     )
     workspace.progress("sector map")
     unique = unique_sectors(folder.sector_map, chosen)
@@ -38,11 +36,7 @@ def _analyse(workspace: Workspace, options: MapOptions, selection: Node | None) 
 
 def _crossings(configuration: Configuration) -> str:
     names = configuration.kinematics.independent
-    lines = [
-        "crossings:",
-        '  - name: ""',
-        "    ordered_crossings:" + " []" * (len(configuration.crossings) < 2),
-    ]
+    lines = ["crossings:", '  - name: ""', "    ordered_crossings:" + " []" * (len(configuration.crossings) < 2)]
     for crossing in configuration.crossings[1:]:
         images = ((name, spell_momentum(p, names)) for name, p in zip(names, crossing.momenta, strict=True))
         lines += [
@@ -109,9 +103,7 @@ class SetupAlt(JobType):
         _analyse(workspace, options, self.source_sectors)
         folder = Folder(workspace.folder.path, workspace.folder.settings)
         unique = unique_sectors(folder.sector_map, select_sectors(self.source_sectors, folder.sector_map))
-        tops = [
-            s for s in unique if not any(o.family == s.family and o.id > s.id == s.id & o.id for o in unique)
-        ]
+        tops = [s for s in unique if not any(o.family == s.family and o.id > s.id == s.id & o.id for o in unique)]
         selection: dict[str, object] = {"select_all": False, "select": [], "select_recursively": tops[::-1]}
         selection |= {key: [] for key in ("deselect", "deselect_recursively", "deselect_independents")}
         selection |= {"deselect_graphless": False, "t_restriction": [-1, -1]}
@@ -127,6 +119,4 @@ class VerifySymmetries(JobType):
 
     def run(self, workspace: Workspace) -> None:
         # Each is stored with its inverse.
-        workspace.notice(
-            f"all {len(workspace.configuration.supplied) // 2} given symmetries and relations hold"
-        )
+        workspace.notice(f"all {len(workspace.configuration.supplied) // 2} given symmetries and relations hold")

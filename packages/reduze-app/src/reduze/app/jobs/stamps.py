@@ -30,18 +30,14 @@ def _stamp(folder: Folder, job: Job) -> dict[str, str]:
 def write_stamp(workspace: Workspace) -> None:
     job = workspace.job
     if job.outputs and "stamp" in job.options:
-        workspace.write_text(
-            _name(job), json.dumps({"version": _VERSION, "stamp": _stamp(workspace.folder, job)})
-        )
+        workspace.write_text(_name(job), json.dumps({"version": _VERSION, "stamp": _stamp(workspace.folder, job)}))
 
 
 def stale(folder: Folder, job: Job) -> str:
     """What has changed since the job's output was made. Nothing is known of one that came from elsewhere."""
     try:
         stored = json.loads(folder.file(_name(job)).read_bytes())
-        return (
-            changes(stored["stamp"], _stamp(folder, job)) if stored["version"] == _VERSION else "the program"
-        )
+        return changes(stored["stamp"], _stamp(folder, job)) if stored["version"] == _VERSION else "the program"
     except FileNotFoundError:
         return ""
     except (ValueError, LookupError, TypeError, AttributeError):

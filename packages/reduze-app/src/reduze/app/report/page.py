@@ -32,9 +32,7 @@ def _note(text: str) -> str:
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    body = "".join(
-        "<tr>" + "".join(f"<td>{escape(str(cell))}</td>" for cell in row) + "</tr>" for row in rows
-    )
+    body = "".join("<tr>" + "".join(f"<td>{escape(str(cell))}</td>" for cell in row) + "</tr>" for row in rows)
     return "<table><tr>" + "".join(f"<th>{head}</th>" for head in heads) + f"</tr>{body}</table>"
 
 
@@ -43,9 +41,7 @@ def _propagators(family: Family) -> Iterator[str]:
         terms = []
         for value, *vectors in propagator.products:
             first, second = (f"({spell_momentum(q, family.momenta)})" for q in vectors)
-            terms.append(
-                f"({value}) " * (value != 1) + (f"{first}²" if first == second else f"{first}·{second}")
-            )
+            terms.append(f"({value}) " * (not value.is_one()) + (f"{first}²" if first == second else f"{first}·{second}"))
         mass = str(-propagator.constant)
         text = " + ".join(terms) + (
             f" − {f'({mass})' if set(mass) & set('+-') else mass}" if propagator.constant else ""
@@ -64,9 +60,7 @@ def _card(family: Family, sector: Sector, masters: Sequence[Integral]) -> str:
         thick = [k for k, mass in enumerate(masses) if mass]
         picture = draw_graph(graph, [str(line + 1) for line in sector.lines], names, thick, title)
     listed = "".join(f"<code>{escape(str(master))}</code>" for master in masters)
-    return (
-        f"<figure>{picture}<figcaption><b>{escape(title)}</b> · t = {sector.t}{listed}</figcaption></figure>"
-    )
+    return f"<figure>{picture}<figcaption><b>{escape(title)}</b> · t = {sector.t}{listed}</figcaption></figure>"
 
 
 def _mapping(sector_map: SectorMap, tops: Sequence[Sector]) -> Iterator[str]:
@@ -75,9 +69,7 @@ def _mapping(sector_map: SectorMap, tops: Sequence[Sector]) -> Iterator[str]:
         texts = {sector: describe(sector_map, sector) for sector in sectors}
         rows = [(sector.id, sector.t, text) for sector, text in texts.items() if text != "zero"]
         mapped = sum(text.startswith("mapped") for text in texts.values())
-        summary = (
-            f"{family.name}: {len(texts) - len(rows)} zero, {mapped} mapped, {len(rows) - mapped} unique"
-        )
+        summary = f"{family.name}: {len(texts) - len(rows)} zero, {mapped} mapped, {len(rows) - mapped} unique"
         yield f"<details><summary>{escape(summary)}</summary>{_table(['sector', 't', ''], rows)}</details>"
 
 
@@ -94,19 +86,17 @@ def page(folder: Folder, reducer: Reducer) -> str:
         return f'<div class="cards">{"".join(_card(configuration.family(s.family), s, x) for s, x in chosen)}</div>'
 
     families = [
-        (f.name, f.loops, ", ".join(map(str, f.tops)), " \u2003".join(_propagators(f)))
-        for f in configuration.families
+        (f.name, f.loops, ", ".join(map(str, f.tops)), " \u2003".join(_propagators(f))) for f in configuration.families
     ]
     tables = (stored for stored in stored_tables(folder) if not stored.changed(folder))
-    unreduced = [
-        (x.path.name, ", ".join(map(str, x.terms("unreduced")))) for x in tables if x.terms("unreduced")
-    ]
+    unreduced = [(x.path.name, ", ".join(map(str, x.terms("unreduced")))) for x in tables if x.terms("unreduced")]
     structure, spans = last_structure(folder), last_run(folder.path)
     name = escape(folder.path.resolve().name)
     sections = {
         "Families": _table(["name", "loops", "top sectors", "propagators"], families),
         "Unique sectors and their masters": cards(True)
-        + f"<details><summary>{sum(not x for x in own.values())} unique sectors without masters</summary>{cards(False)}</details>",
+        + f"<details><summary>{sum(not x for x in own.values())} unique sectors without masters</summary>"
+        + f"{cards(False)}</details>",
         "What maps to what": "".join(_mapping(sector_map, tops)),
         "Unreduced integrals": _table(["stored sector", "integrals"], unreduced)
         if unreduced

@@ -16,9 +16,7 @@ _SIZE, _MARGIN = 170, 16
 
 
 def _svg(width: float, height: float, title: str, parts: Sequence[str]) -> str:
-    box = (
-        f'viewBox="0 0 {width:.0f} {height:.0f}" width="{width:.0f}" role="img" aria-label="{escape(title)}"'
-    )
+    box = f'viewBox="0 0 {width:.0f} {height:.0f}" width="{width:.0f}" role="img" aria-label="{escape(title)}"'
     return f"<svg {box}>{''.join(parts)}</svg>"
 
 
@@ -47,9 +45,7 @@ def _layout(count: int, links: Sequence[tuple[int, int, float]]) -> Points:
     return np.asarray(best * np.exp(-0.5j * np.angle((best**2).sum())))
 
 
-def draw_graph(
-    graph: Graph, edges: Sequence[str], legs: Sequence[str], thick: Collection[int], title: str
-) -> str:
+def draw_graph(graph: Graph, edges: Sequence[str], legs: Sequence[str], thick: Collection[int], title: str) -> str:
     """`thick` counts the edges and then the legs."""
     number = {vertex: k for k, vertex in enumerate(graph.vertices)}
     ends = [(number[edge.tail], number[edge.head]) for edge in graph.edges]
@@ -92,13 +88,9 @@ def draw_matrix(labels: Sequence[str], entries: Collection[tuple[int, int]]) -> 
     left = 12 + 6.2 * max(map(len, labels), default=0) * (cell >= 10)
     side = cell * len(labels)
     parts = [f'<rect class="frame" x="{left}" y="0" width="{side}" height="{side}"/>']
-    parts += [
-        _text(complex(left - 6, (i + 0.5) * cell), x, "row") for i, x in enumerate(labels) if cell >= 10
-    ]
+    parts += [_text(complex(left - 6, (i + 0.5) * cell), x, "row") for i, x in enumerate(labels) if cell >= 10]
     for i, j in sorted(entries):
-        place = (
-            f'x="{left + j * cell:.1f}" y="{i * cell:.1f}" width="{cell * 0.9:.1f}" height="{cell * 0.9:.1f}"'
-        )
+        place = f'x="{left + j * cell:.1f}" y="{i * cell:.1f}" width="{cell * 0.9:.1f}" height="{cell * 0.9:.1f}"'
         parts.append(f'<rect class="{"block" if (j, i) in entries else "entry"}" {place}/>')
     return _svg(left + side + 1, side + 1, "block structure", parts)
 
@@ -106,16 +98,11 @@ def draw_matrix(labels: Sequence[str], entries: Collection[tuple[int, int]]) -> 
 def draw_timeline(spans: Sequence[Span]) -> str:
     end, rows = max(max(span.end for span in spans), 1e-3), 1 + max(span.process for span in spans)
     left, width, step = 70, 860, max(2.0, min(24.0, 600 / rows))
-    parts = [
-        _text(complex(left - 6, (k + 0.45) * step), f"process {k}", "row") for k in range(rows) if step >= 10
-    ]
+    parts = [_text(complex(left - 6, (k + 0.45) * step), f"process {k}", "row") for k in range(rows) if step >= 10]
     for process, job, role, start, stop in spans:
         x, length = left + width * start / end, max(width * (stop - start) / end, 0.5)
         colour = f"hsl({zlib.crc32(job.encode()) % 360} 55% {50 if role == 'manager' else 76}%)"
         place = f'x="{x:.1f}" y="{process * step:.1f}" width="{length:.1f}" height="{step * 0.85:.1f}"'
         parts.append(f'<rect {place} fill="{colour}"><title>{escape(f"{job} ({role})")}</title></rect>')
-    parts += [
-        _text(complex(left + width * k / 4, rows * step + 9), f"{end * k / 4:.3g} s", "name")
-        for k in range(5)
-    ]
+    parts += [_text(complex(left + width * k / 4, rows * step + 9), f"{end * k / 4:.3g} s", "name") for k in range(5)]
     return _svg(left + width + 30, rows * step + 20, "timeline", parts)

@@ -37,6 +37,4 @@ def solve_exactly(selection: Selection, resources: Resources) -> Solution:
 
     starts = starts_of(np.array([len(row.columns) for row in rows], np.int64))
     columns = np.array([column for row in rows for column in row.columns], np.int64)
-    return Solution(
-        selection.targets, starts, columns, packed(factors, entries, Spool(resources.memory // 3))
-    )
+    return Solution(selection.targets, starts, columns, packed(factors, entries, Spool(resources.memory // 3)))

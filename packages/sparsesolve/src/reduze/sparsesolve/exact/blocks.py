@@ -25,9 +25,7 @@ def _terms(factors: Factors, row: Row) -> dict[int, fmpz_mpoly]:
     return {column: value[0] for column, value in zip(row.columns, row.coefficients(factors), strict=True)}
 
 
-def _eliminate(
-    terms: dict[int, fmpz_mpoly], pivot: dict[int, fmpz_mpoly], lead: int
-) -> dict[int, fmpz_mpoly]:
+def _eliminate(terms: dict[int, fmpz_mpoly], pivot: dict[int, fmpz_mpoly], lead: int) -> dict[int, fmpz_mpoly]:
     shared = terms[lead].gcd(pivot[lead])
     ours, theirs = pivot[lead] / shared, -terms[lead] / shared
     if not ours.is_one():
@@ -49,7 +47,7 @@ def _primitive(terms: dict[int, fmpz_mpoly]) -> dict[int, fmpz_mpoly]:
     # The sum has the common factor too, and rarely any other of the shortest term's.
     shared = values[0].gcd(values[len(values) // 2] + values[len(values) // 4] * 3)
     if not shared.is_one():
-        shared = shared.gcd(sum(values[::2]) + 5 * sum(values[1::2]))
+        shared = shared.gcd(sum(values[2::2], values[0]) + 5 * sum(values[1::2]))
     while not shared.is_one():
         quotients = {}
         for column, value in terms.items():

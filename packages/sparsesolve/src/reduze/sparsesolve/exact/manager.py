@@ -74,9 +74,7 @@ class Manager:
             if not self._missing[user]:
                 heapq.heappush(self._ready, user)
         self._uses.subtract(first.columns[1:])
-        spent = [
-            self.solved.pop(c) for c in first.columns[1:] if not self._uses[c] and c not in self._targets
-        ]
+        spent = [self.solved.pop(c) for c in first.columns[1:] if not self._uses[c] and c not in self._targets]
         self._shelf.replace([first, *spent], results)
         self._done += 1
         self._progress("substituting", self._done, len(self._missing))

@@ -28,10 +28,7 @@ def _encode(blocks: list[list[Row]], factors: Factors) -> bytes:
 
 def _decode(message: bytes) -> list[list[Row]]:
     layout, heads, *texts = unpack(message)
-    rows = [
-        Row(solves, columns, size, None, text)
-        for (solves, columns, size), text in zip(heads, texts, strict=True)
-    ]
+    rows = [Row(solves, columns, size, None, text) for (solves, columns, size), text in zip(heads, texts, strict=True)]
     return [[rows[place] for place in places] for places in layout]
 
 

@@ -40,9 +40,7 @@ def plan(sampler: Sampler, nodes: Nodes, bounds: Integers, most_values: int) -> 
 
     def group(members: Integers) -> Group:
         common = bounds[members].max(axis=0).astype(np.int64)
-        return Group(
-            members, common, count_points(common, sampler.variables), sampler.products(nodes[members])
-        )
+        return Group(members, common, count_points(common, sampler.variables), sampler.products(nodes[members]))
 
     def cuts(members: Integers) -> Iterator[NDArray[np.bool_]]:
         yield np.arange(len(members)) < len(members) // 2

@@ -21,9 +21,7 @@ class Circuit:
         self._graph = _kernel.Circuit(probe.prime)
         self._constants = {1: self._graph.input(0, 1), -1: self._graph.input(1, probe.prime - 1)}
         point = probe.point.tolist()
-        self._variables = _nodes(
-            self._graph.input(_kernel.FIRST_VARIABLE + i, x) for i, x in enumerate(point)
-        )
+        self._variables = _nodes(self._graph.input(_kernel.FIRST_VARIABLE + i, x) for i, x in enumerate(point))
 
     def constants(self, numbers: Iterable[int]) -> Nodes:
         nodes = []
@@ -35,15 +33,9 @@ class Circuit:
 
     def polynomials(self, polynomials: Sequence[fmpz_mpoly]) -> Nodes:
         numbers = self.constants(int(c) for polynomial in polynomials for c in polynomial.coeffs())
-        exponents = np.array(
-            [int(e) for p in polynomials for monomial in p.monoms() for e in monomial], np.int32
-        )
-        monomials = self._graph.monomials(
-            self._variables, exponents.reshape(len(numbers), len(self._variables))
-        )
-        return self._graph.dots(
-            starts_of(np.array([len(p) for p in polynomials], np.int64)), numbers, monomials
-        )
+        exponents = np.array([int(e) for p in polynomials for monomial in p.monoms() for e in monomial], np.int32)
+        monomials = self._graph.monomials(self._variables, exponents.reshape(len(numbers), len(self._variables)))
+        return self._graph.dots(starts_of(np.array([len(p) for p in polynomials], np.int64)), numbers, monomials)
 
     def sums(self, nodes: Nodes, weights: Sequence[int]) -> Nodes:
         """Weighted sums over consecutive groups, each as long as the weights."""
@@ -54,9 +46,7 @@ class Circuit:
         """Each node times the factors to the powers in its row."""
         # The most common factors first, so that rows share the longest partial products.
         order = np.argsort(-np.count_nonzero(powers, axis=0), kind="stable")
-        scales = self._graph.monomials(
-            self.polynomials(factors)[order], powers[:, order].astype(np.int32, order="C")
-        )
+        scales = self._graph.monomials(self.polynomials(factors)[order], powers[:, order].astype(np.int32, order="C"))
         return self._graph.dots(np.arange(len(nodes) + 1), nodes, scales)
 
     def solve(self, selection: Selection) -> tuple[Integers, Integers, Nodes]:

@@ -54,9 +54,7 @@ class _Axis:
         if not self._functions:
             prime, values = self.slicer.prime, self._values[:, : self.degree + 1]
             scale = np.tile(self.slicer.values(self.common, self.degree + 1).view(np.int64), len(values))
-            for row in self.slicer.interpolate(
-                _kernel.scale(scale, values.ravel(), prime).reshape(values.shape)
-            ):
+            for row in self.slicer.interpolate(_kernel.scale(scale, values.ravel(), prime).reshape(values.shape)):
                 numerator = nmod_poly(row.tolist(), prime)
                 shared = numerator.gcd(self.common)
                 self._functions.append((int(numerator.degree() - shared.degree()), self.common // shared))
@@ -134,9 +132,7 @@ def _choose(axes: list[_Axis], count: int) -> int:
 
     def merit(witness: int) -> tuple[float, float]:
         functions = [axis.function(witness) for axis in axes]
-        new = sorted(
-            int(axis.unknown.gcd(below).degree()) for axis, (_, below) in zip(axes, functions, strict=True)
-        )
+        new = sorted(int(axis.unknown.gcd(below).degree()) for axis, (_, below) in zip(axes, functions, strict=True))
         if not new[-1]:
             return math.inf, 0
         length = max(above for above, _ in functions) + 2 * new[-1] + 2

@@ -68,9 +68,7 @@ class Dispatcher:
         if accidents:
             raise _kernel.Unlucky(accidents[0])
 
-    def sample(
-        self, nodes: Nodes, points: Residues, prime: int, done: Callable[[int], None] | None = None
-    ) -> Residues:
+    def sample(self, nodes: Nodes, points: Residues, prime: int, done: Callable[[int], None] | None = None) -> Residues:
         """Like the sampler, with many points shared out. `done` hears of the points of each portion."""
         products = self.sampler.tape(nodes).products + len(nodes)
         step = LANES * (1 + max(TASK_COST // products, len(points) // 4096) // LANES)

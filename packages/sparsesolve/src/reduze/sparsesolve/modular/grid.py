@@ -34,9 +34,7 @@ def _prefixes(bounds: Integers, variables: int) -> tuple[Integers, Integers]:
             prefixes = _extend(prefixes, lengths)
         binding = members[:, axis] & ~members[:, axis + 1 :].any(axis=1)
         used = members[binding, :axis].astype(np.float32) @ prefixes.T.astype(np.float32)
-        lengths = (bounds[binding, None].astype(np.float32) - used).min(axis=0).astype(np.int64).clip(
-            min=-1
-        ) + 1
+        lengths = (bounds[binding, None].astype(np.float32) - used).min(axis=0).astype(np.int64).clip(min=-1) + 1
     return prefixes, lengths
 
 
@@ -107,4 +105,4 @@ def multiply(left: Residues, right: Residues, prime: int) -> Residues:
 
 def degrees(coefficients: Residues) -> Integers:
     """The degree of the polynomial in each row, which must not be zero."""
-    return coefficients.shape[1] - 1 - np.argmax(coefficients[:, ::-1] != 0, axis=1)
+    return np.asarray(coefficients.shape[1] - 1 - np.argmax(coefficients[:, ::-1] != 0, axis=1))

@@ -63,17 +63,14 @@ class Slicer:
         values = np.empty((len(nodes), 0), np.uint64)
         while True:
             guess = -(-guess // LANES) * LANES
-            values = np.hstack(
-                [values, sample(nodes, self.points(moving, guess)[values.shape[1] :], self.prime)]
-            )
+            values = np.hstack([values, sample(nodes, self.points(moving, guess)[values.shape[1] :], self.prime)])
             if fraction := self.fractions(values[:1])[0]:
                 return fraction, values
             guess += guess // 2
 
     def restrict(self, polynomial: fmpz_mpoly, axis: int) -> nmod_poly:
         """A polynomial on the line along an axis."""
-        names = polynomial.context().names()
-        fixed = {name: x for name, x in zip(names, self.anchor.tolist(), strict=True) if name != names[axis]}
+        fixed: dict[str | int, int] = {k: x for k, x in enumerate(self.anchor.tolist()) if k != axis}
         coefficients = [0] * (int(polynomial.degrees()[axis]) + 1)
         for exponents, coefficient in polynomial.subs(fixed).terms():
             coefficients[exponents[axis]] = int(coefficient % self.prime)

@@ -85,9 +85,7 @@ def find_numerators(
     raise OverflowError("a number of the result has over 400,000 digits")
 
 
-def _confirm(
-    sample: Sample, nodes: Nodes, grid: Grid, image: Residues, prime: int, chance: random.Random
-) -> None:
+def _confirm(sample: Sample, nodes: Nodes, grid: Grid, image: Residues, prime: int, chance: random.Random) -> None:
     """With a wrong factor or degree no number of primes would do, so a long search checks its ansatz."""
     point = residues(chance, grid.exponents.shape[1])
     monomials = np.ones(len(grid), np.uint64)

@@ -16,10 +16,10 @@ from reduze.sparsesolve.modular.circuit import Circuit
 from reduze.sparsesolve.modular.denominators import find_denominators
 from reduze.sparsesolve.modular.dispatch import TASK_COST, Dispatcher
 from reduze.sparsesolve.modular.numerators import Batch, find_numerators
-from reduze.sparsesolve.spool import Spool
 from reduze.sparsesolve.probe import SAMPLE_BITS, Probe, primes
 from reduze.sparsesolve.selection import Selection
 from reduze.sparsesolve.solution import Solution
+from reduze.sparsesolve.spool import Spool
 from reduze.sparsesolve.tasks import Resources, pack
 
 # A batch holds its values for about three primes, a copy, and its share of the result.
@@ -55,9 +55,7 @@ class ModularSolver:
     def _reconstruct(self, ring: fmpz_mpoly_ctx, circuit: Circuit, outputs: Nodes) -> Coefficients:
         self.resources.progress("denominators", 0, 0)
         chance, moduli = random.Random(f"denominators {self.seed}"), primes(SAMPLE_BITS, self.seed)
-        common = find_denominators(
-            ring, circuit, outputs, lambda: self._dispatcher(circuit).sample, moduli, chance
-        )
+        common = find_denominators(ring, circuit, outputs, lambda: self._dispatcher(circuit).sample, moduli, chance)
         known = list(ring.names()), [str(factor) for factor in common.factors], common.powers, common.degrees
         length = max(common.degrees, default=0) + 1
         powers, degrees = self._in_portions(self._dispatcher(circuit), "powers", length, [outputs], known)
@@ -85,9 +83,7 @@ class ModularSolver:
             self.resources.progress(kind, len(results), len(firsts))
 
         self.resources.progress(kind, 0, len(firsts))
-        dispatcher.run(
-            [pack(kind, self.seed, *(r[k : k + step] for r in rows), *shared) for k in firsts], accept
-        )
+        dispatcher.run([pack(kind, self.seed, *(r[k : k + step] for r in rows), *shared) for k in firsts], accept)
         return [np.concatenate(parts) for parts in zip(*(results[k] for k in sorted(results)), strict=True)]
 
     def _numerators(
@@ -100,9 +96,7 @@ class ModularSolver:
 
         def batch(group: Group) -> Batch:
             members = nodes[group.members]
-            return Batch(
-                members, group.bounds, circuit.probe.prime, circuit.probe.point, circuit.values(members)
-            )
+            return Batch(members, group.bounds, circuit.probe.prime, circuit.probe.point, circuit.values(members))
 
         def accept(group: Group, words: Residues, bounds: Integers) -> None:
             nonlocal done
@@ -120,9 +114,7 @@ class ModularSolver:
 
         # A long tape with few outputs is shared out by points; otherwise the values would cost more to send.
         def by_points(group: Group) -> bool:
-            return group.cost > max(4 * TASK_COST, total // 16) and group.products > 3 * VALUE_COST * len(
-                group.members
-            )
+            return group.cost > max(4 * TASK_COST, total // 16) and group.products > 3 * VALUE_COST * len(group.members)
 
         self.resources.progress("numerators", 0, total)
         for group in filter(by_points, groups):

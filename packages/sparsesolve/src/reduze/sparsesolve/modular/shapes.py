@@ -37,9 +37,7 @@ def find_powers(
         totals[:, axis] = degrees(numerators)
         if here := [number for number, home in enumerate(homes) if home == axis]:
             limits = [common.powers[number] + 3 for number in here]
-            counts[:, here] = _multiplicities(
-                numerators, [factors[number] for number in here], limits, chance
-            )
+            counts[:, here] = _multiplicities(numerators, [factors[number] for number in here], limits, chance)
     rests = totals - counts @ sizes
     if (rests < 0).any():
         raise _kernel.Unlucky("the factors of an output exceed its degree")

@@ -1,0 +1,83 @@
+"""The reference problems, from config/ to a checked table."""
+
+import json
+import subprocess
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from tools.benchmark.running import DATA, REDUZE, ROOT, Cost, copy_of, head, measure, row, stages
+
+# CPU seconds: our budget, FIRE's whole reduction and Ratracer's solving. docs/performance.md has the sources.
+PROBLEMS: dict[str, tuple[float, float | None, float | None]] = {
+    "box": (0.5, 0.02, 0.1),
+    "kite": (1, None, 1.2),
+    "eikonal": (1, None, None),
+    "cutdecay": (1, None, None),
+    "vacuum3": (1, None, None),
+    "xvertex": (1, 0.4, 0.05),
+    "dbox": (1, 5.8, 0.14),
+    "xbox": (1.5, 18, 0.43),
+    "prop3": (1.2, 12.5, 0.11),
+    "ladder3": (3, 254, 0.43),
+    "box3": (6, None, None),
+    "ttbar_a": (1.5, 19, 1.8),
+    "ttbar_x": (2.5, 94, 5.5),
+    "ttbar_b": (2.5, 349, 6.3),
+    "pentabox": (30, None, 300),
+    "box1l": (5, None, None),
+    "diamond2l": (1.5, 3.2, 60),
+    "diamond3l": (11, 112, 213),
+    "tth2l_b16": (20, None, None),
+    "xbox2l2m": (330, None, None),
+    "box2l": (350, None, None),
+}
+REDUCE = [REDUZE, "reduce", "targets", "-o", "out.m", "-q"]
+
+
+def problem(name: str) -> Path:
+    return DATA / "problems" / name
+
+
+def is_right(folder: Path, *flags: str) -> bool:
+    command = [sys.executable, ROOT / "tools" / "check_table.py", folder, folder / "out.m", *flags]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        print(done.stdout + done.stderr, file=sys.stderr)
+    return not done.returncode
+
+
+def reduce(options: Namespace) -> None:
+    """CPU time, wall time and peak memory of each problem, with --stages of each stage."""
+    flags = ["--no-symmetries"] * options.no_symmetries
+    results = {}
+    head("problem", "CPU s", "wall s", "MB", "budget s", "table MB", "check")
+    for name in options.problems or PROBLEMS:
+        with copy_of(problem(name)) as folder:
+            cost = measure([*REDUCE, "-j", 1, "--method", options.method, *flags], folder, options.limit)
+            if cost.status:
+                row(name, *cost.cells(), PROBLEMS[name][0], "", "")
+                continue
+            size = f"{(folder / 'out.m').stat().st_size / 1e6:.1f}"
+            row(name, *cost.cells(), PROBLEMS[name][0], size, "passed" if is_right(folder, *flags) else "WRONG")
+            results[name] = cost.cpu
+            if options.stages:
+                parts = stages(folder, "reduce")
+                rest = Cost(cost.cpu - sum(x.cpu for x in parts.values()), cost.wall - sum(x.wall for x in parts.values()), 0)
+                for stage, part in {"start and end": rest, **parts}.items():
+                    row(f"· {stage}", *part.cells(), "", "", "")
+    if options.save:
+        options.save.write_text(json.dumps(results))
+
+
+def solvers(options: Namespace) -> None:
+    """CPU seconds with each --method."""
+    head("problem", "modular", "exact", "auto", "auto / best", "exact MB")
+    for name in options.problems or PROBLEMS:
+        costs = []
+        for method in ("modular", "exact", "auto"):
+            with copy_of(problem(name)) as folder:
+                costs.append(measure([*REDUCE, "-j", 1, "--method", method], folder, options.limit))
+        best = min((cost.cpu for cost in costs[:2] if not cost.status), default=None)
+        ratio = f"{costs[2].cpu / best:.2f}" if best and not costs[2].status else ""
+        row(name, *(cost.cells()[0] for cost in costs), ratio, costs[1].cells()[2])
