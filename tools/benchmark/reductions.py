@@ -63,7 +63,9 @@ def reduce(options: Namespace) -> None:
             results[name] = cost.cpu
             if options.stages:
                 parts = stages(folder, "reduce")
-                rest = Cost(cost.cpu - sum(x.cpu for x in parts.values()), cost.wall - sum(x.wall for x in parts.values()), 0)
+                rest = Cost(
+                    cost.cpu - sum(x.cpu for x in parts.values()), cost.wall - sum(x.wall for x in parts.values()), 0
+                )
                 for stage, part in {"start and end": rest, **parts}.items():
                     row(f"· {stage}", *part.cells(), "", "", "")
     if options.save:

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <random>
 #include <utility>
 
 #include "field.hpp"
@@ -19,12 +20,13 @@ class Echelon {
     };
     struct Column {
         i64 key;
-        u64 value = 0;
+        u64 witness, value = 0;
         u32 pivot = kNone;
         bool queued = false;
     };
 
     Field field_;
+    std::mt19937_64 chance_;
     KeyTable numbers_;
     std::vector<Column> columns_;
     std::vector<Pivot> pivots_;
@@ -32,25 +34,57 @@ class Echelon {
     std::vector<Term> rest_, history_;
     i64 rows_ = 0;
 
+    // The witnesses are a random solution of the rows up to some point. A row that vanishes on them follows
+    // from those, and needs no elimination. They are renewed once stale ones have wasted what that costs.
+    std::vector<std::pair<i64, u32>> solved_;
+    size_t sorted_ = 0, terms_ = 0, work_ = 0, wasted_ = 0;
+
+    void renew_witnesses() {
+        std::sort(solved_.begin() + sorted_, solved_.end());
+        std::inplace_merge(solved_.begin(), solved_.begin() + sorted_, solved_.end());
+        sorted_ = solved_.size(), wasted_ = 0;
+        for (auto [key, index] : solved_) {
+            u64 sum = 0;
+            for (const Term& term : pivots_[columns_[index].pivot].tail)
+                sum = field_.add(sum, field_.mul(term.value, columns_[term.index].witness));
+            columns_[index].witness = field_.neg(sum);
+        }
+    }
+
     void enqueue(u32 index) {
         columns_[index].queued = true;
         queue_.emplace_back(columns_[index].key, index);
         std::push_heap(queue_.begin(), queue_.end());
     }
 
-    void scatter(i64 key, u64 value) {
-        require(key >= 0 && value < field_.p, "columns must not be negative, and values lie below the prime");
+    // Leaves the row in rest_, and gives its value on the witnesses.
+    u64 load(const i64* keys, const u64* values, size_t count) {
+        rest_.clear();
+        u64 sum = 0;
+        for (size_t k = 0; k < count; ++k) {
+            require(keys[k] >= 0 && values[k] < field_.p, "columns must not be negative, and values lie below the prime");
+            rest_.push_back({number(keys[k]), values[k]});
+            sum = field_.madd(sum, values[k], columns_[rest_.back().index].witness);
+        }
+        return sum;
+    }
+
+    u32 number(i64 key) {
         u32 index = numbers_.find(key);
         if (index == kNone) {
             numbers_.insert(key, index = u32(columns_.size()));
-            columns_.push_back({key});
+            columns_.push_back({key, field_.reduce(chance_())});
         }
-        columns_[index].value = field_.add(columns_[index].value, value);
-        if (!columns_[index].queued) enqueue(index);
+        return index;
     }
 
-    // Turns the scattered row into rest_, highest column first.
+    // Reduces rest_ in place, highest column first.
     void eliminate(bool leading_only) {
+        for (auto [index, value] : rest_) {
+            columns_[index].value = field_.add(columns_[index].value, value);
+            if (!columns_[index].queued) enqueue(index);
+        }
+        work_ = 0;
         rest_.clear(), history_.clear();
         while (!queue_.empty()) {
             std::pop_heap(queue_.begin(), queue_.end());
@@ -66,6 +100,7 @@ class Echelon {
             }
             history_.push_back({column.pivot, value});
             u64 factor = field_.neg(value);
+            work_ += pivots_[column.pivot].tail.size();
             for (const Term& term : pivots_[column.pivot].tail) {
                 Column& other = columns_[term.index];
                 other.value = field_.madd(other.value, factor, term.value);
@@ -75,18 +110,23 @@ class Echelon {
     }
 
    public:
-    explicit Echelon(u64 prime) : field_(prime) {}
+    explicit Echelon(u64 prime) : field_(prime), chance_(prime) {}
 
     // For each row, the column that it solves, or -1 if it depends on earlier rows.
-    std::vector<i64> add(Span<const i64> starts, Span<const i64> keys, Span<const u64> values, bool leading_only) {
+    std::vector<i64> add(Span<const i64> starts, Span<const i64> keys, Span<const u64> values) {
         require_starts(starts, keys.size);
         require(keys.size == values.size, "one value a column is needed");
         std::vector<i64> solved(starts.size - 1, -1);
         for (size_t row = 0; row < solved.size(); ++row, ++rows_) {
             if (row % 1024 == 1023) poll_signals();
-            for (i64 k = starts[row]; k < starts[row + 1]; ++k) scatter(keys[k], values[k]);
-            eliminate(leading_only);
-            if (rest_.empty()) continue;
+            if (!load(keys.data + starts[row], values.data + starts[row], size_t(starts[row + 1] - starts[row]))) continue;
+            eliminate(true);
+            if (rest_.empty()) {
+                if ((wasted_ += 4 * work_) > terms_) renew_witnesses();
+                continue;
+            }
+            solved_.emplace_back(columns_[rest_[0].index].key, rest_[0].index);
+            terms_ += rest_.size();
             Column& column = columns_[rest_[0].index];
             column.pivot = u32(pivots_.size());
             solved[row] = column.key;
@@ -105,7 +145,7 @@ class Echelon {
 
     Reduced reduce(Span<const i64> keys, Span<const u64> values) {
         require(keys.size == values.size, "one value a column is needed");
-        for (size_t k = 0; k < keys.size; ++k) scatter(keys[k], values[k]);
+        load(keys.data, values.data, keys.size);
         eliminate(false);
         Reduced result;
         for (const Term& term : rest_) {

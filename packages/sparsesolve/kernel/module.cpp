@@ -79,8 +79,8 @@ void bind_elimination(nb::module_& m) {
     nb::class_<Echelon>(m, "Echelon")
         .def(nb::init<u64>())
         .def("add",
-             [](Echelon& self, Vector<i64> starts, Vector<i64> columns, Vector<u64> values, bool leading_only) {
-                 return array(unlocked([&] { return self.add(span(starts), span(columns), span(values), leading_only); }));
+             [](Echelon& self, Vector<i64> starts, Vector<i64> columns, Vector<u64> values) {
+                 return array(unlocked([&] { return self.add(span(starts), span(columns), span(values)); }));
              })
         .def("reduce", [](Echelon& self, Vector<i64> columns, Vector<u64> values) {
             Echelon::Reduced r = unlocked([&] { return self.reduce(span(columns), span(values)); });

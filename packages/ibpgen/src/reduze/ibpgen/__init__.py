@@ -12,6 +12,7 @@ from reduze.ibpgen.integrals import Bound, Integral, Ordering, Sector, SeedRange
 from reduze.ibpgen.kinematics import Kinematics, spell_momentum
 from reduze.ibpgen.matchers import match_lines, sector_graph
 from reduze.ibpgen.nodes import Node, read_yaml, read_yaml_documents
+from reduze.ibpgen.presolving import presolved
 from reduze.ibpgen.propagators import Propagator
 from reduze.ibpgen.reading import make_configuration, read_configuration, read_global
 from reduze.ibpgen.relations import Relation
@@ -48,6 +49,7 @@ __all__ = [
     "make_configuration",
     "match_lines",
     "parse_expression",
+    "presolved",
     "read_configuration",
     "read_global",
     "read_sector_id",

@@ -83,9 +83,7 @@ class Kinematics:
             parts: Terms = {(): self.ring.from_dict({(0, *exponents[len(vectors) :]): number})}
             for momentum, exponent in zip(vectors.values(), exponents, strict=False):
                 for _ in range(exponent):
-                    parts = {
-                        (*key, i): value * x for key, value in parts.items() for i, x in enumerate(momentum) if x
-                    }
+                    parts = {(*key, i): value * x for key, value in parts.items() for i, x in enumerate(momentum) if x}
             for key, value in parts.items():
                 factors = tuple(sorted(key))
                 terms[factors] = terms.get(factors, 0) + value

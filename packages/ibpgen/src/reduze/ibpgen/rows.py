@@ -42,12 +42,12 @@ def identity_rows(templates: Templates, seeds: Integers, identities: Integers) -
     """One row for each seed, from the identity with the same position."""
     bounds = np.searchsorted(templates.identity, np.arange(templates.count + 1))
     rows, terms = _select(bounds[identities], np.diff(bounds)[identities])
-    multipliers = (seeds @ templates.weights[:, :-1].T + templates.weights[:, -1])[rows, terms]
+    multipliers = templates.multipliers(seeds)[rows, terms].astype(np.int64)
     present = np.flatnonzero(multipliers)
     rows, terms = rows[present], terms[present]
     return Rows(
         np.searchsorted(rows, np.arange(len(seeds) + 1)),
-        seeds[rows] + templates.shifts[terms],
+        seeds.take(rows, axis=0) + templates.shifts.take(terms, axis=0),
         multipliers[present],
         templates.coefficient[terms],
         templates.polynomials,

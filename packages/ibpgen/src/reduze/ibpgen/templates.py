@@ -16,6 +16,9 @@ from reduze.ibpgen.propagators import content
 if TYPE_CHECKING:
     from reduze.ibpgen.family import Family
 
+# A weight times the indices must be exact in floating point.
+WEIGHT_BITS = 36
+
 
 @dataclass(frozen=True, eq=False)
 class Templates:
@@ -36,6 +39,10 @@ class Templates:
     @property
     def count(self) -> int:
         return len(self.lorentz)
+
+    def multipliers(self, seeds: NDArray[np.int64]) -> NDArray[np.float64]:
+        """The weight of each term, one row a seed. They are whole; floating point is just faster to multiply."""
+        return np.column_stack([seeds, np.ones(len(seeds))]) @ self.weights.T.astype(np.float64)
 
 
 def by_powers(family: Family, polynomial: fmpq_mpoly) -> dict[tuple[int, ...], fmpq_mpoly]:
@@ -89,7 +96,7 @@ def _tabulate(
         unit = content(x for weights in terms.values() for x in weights if x)
         for (shift, number), weights in terms.items():
             rows.append([identity, number, *shift, *(int((x / unit).p) if x else 0 for x in weights)])
-    if max((abs(x) for row in rows for x in row), default=0) >> 44:
+    if max((abs(x) for row in rows for x in row), default=0) >> WEIGHT_BITS:
         return _with_large_numbers(rows, size, polynomials, lorentz)
     table = np.array(rows, np.int64).reshape(-1, 2 * size + 3)
     return _from_table(table, size, polynomials, lorentz)
@@ -98,7 +105,7 @@ def _tabulate(
 def _with_large_numbers(
     rows: list[list[int]], size: int, polynomials: list[fmpq_mpoly], lorentz: NDArray[np.bool_]
 ) -> Templates:
-    """A weight times an index must fit a machine word, so each weight moves into a polynomial."""
+    """Each weight moves into a polynomial."""
     split = []
     scaled: list[fmpq_mpoly] = []
     for row in rows:

@@ -15,7 +15,7 @@ from reduze.app import diffeq
 from reduze.app.algebra import symbols_of
 from reduze.app.combinations import Term, alone
 from reduze.app.engine import Services
-from reduze.app.factorizing import factorizing_basis
+from reduze.app.factorizing import factorizing_basis, reduce_within_reason
 from reduze.app.formats.lists import scan_integrals
 from reduze.app.formats.reading import read_basis
 from reduze.app.formats.spellings import FORMATS, format_for
@@ -26,7 +26,7 @@ from reduze.app.reducer import Basis, Reducer
 from reduze.app.settings import NO_SYMMETRIES, Settings
 from reduze.app.table import Table
 from reduze.ibpgen import Configuration, InputError, Integral, Node, SectorMap, make_configuration, unknown
-from reduze.sparsesolve import Coefficients, Method, RationalFunction
+from reduze.sparsesolve import Coefficients, Method, RationalFunction, factorize
 
 if TYPE_CHECKING:
     import sympy
@@ -74,7 +74,7 @@ class Coefficient:
                 for powers, number in polynomial.terms()
             ))  # fmt: skip
 
-        content, factors = self._function.denominator.factor()
+        content, factors = factorize(self._function.denominator)
         below = sympy.Mul(int(content), *(convert(factor) ** int(power) for factor, power in factors), evaluate=False)
         return convert(self._function.numerator) / below
 
@@ -193,7 +193,7 @@ class Project:
     def reduce(self, integrals: Iterable[Integral | str], *, masters: Iterable[Integral | str] = ()) -> Reductions:
         """`masters` are preferred: integrals, or texts such as "f1 = s*box[1,1,1,1]"."""
         targets = [_integral(integral, self._reducer.configuration) for integral in integrals]
-        return Reductions(self._reducer.reduce(targets, self._basis(masters)))
+        return Reductions(reduce_within_reason(self._reducer, targets, self._basis(masters))[0])
 
     def differential_equations(
         self, *, masters: Iterable[Integral | str] = (), epsilon: str = "", change: Mapping[str, Number] | None = None

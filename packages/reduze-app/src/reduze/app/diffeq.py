@@ -24,7 +24,7 @@ from reduze.app.engine import integrals_in
 from reduze.app.formats.spellings import MATHEMATICA
 from reduze.app.reducer import Basis, Reducer
 from reduze.ibpgen import Configuration, Derivative, Integral
-from reduze.sparsesolve import RationalFunction
+from reduze.sparsesolve import RationalFunction, factorize
 
 Matrix = dict[tuple[int, int], RationalFunction]
 
@@ -69,7 +69,7 @@ class DifferentialEquations:
     def letters(self) -> list[fmpz_mpoly]:
         """The irreducible factors of the denominators that hold a kinematic variable."""
         denominators = {str(x.denominator): x.denominator for matrix in self.matrices.values() for x in matrix.values()}
-        factors = {str(f): f for denominator in denominators.values() for f, _ in denominator.factor()[1]}
+        factors = {str(f): f for denominator in denominators.values() for f, _ in factorize(denominator)[1]}
         letters = (factor for factor in factors.values() if symbols_of(factor) - {self.ring.names()[0]})
         return sorted(letters, key=lambda factor: (factor.total_degree(), len(factor), str(factor)))
 

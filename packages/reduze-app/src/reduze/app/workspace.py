@@ -69,7 +69,7 @@ class Workspace:
         if os.access(self.folder.path, os.W_OK):
             self._store = Store(path, self.folder.fingerprint)
         distribute = self.context.distribute if processes > 1 else None
-        return Services(settings.method, memory, distribute, self._store, self.progress, self.notice)
+        return Services(settings.method, memory, distribute, self._store, self.progress, notice=self.notice)
 
     @cached_property
     def reducer(self) -> Reducer:

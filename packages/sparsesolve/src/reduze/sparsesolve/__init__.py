@@ -3,9 +3,9 @@
 from reduze.sparsesolve.coefficients import Coefficients
 from reduze.sparsesolve.echelon import Echelon, Reduced
 from reduze.sparsesolve.probe import Probe
-from reduze.sparsesolve.rational import RationalFunction
+from reduze.sparsesolve.rational import RationalFunction, factorize
 from reduze.sparsesolve.solution import Solution
-from reduze.sparsesolve.solver import Method, make_worker, solve
+from reduze.sparsesolve.solver import Method, TooLarge, make_worker, solve
 from reduze.sparsesolve.spelling import Spelling, Unit
 from reduze.sparsesolve.store import Store, StoreError
 from reduze.sparsesolve.system import System
@@ -28,7 +28,9 @@ __all__ = [
     "System",
     "Tape",
     "TaskSource",
+    "TooLarge",
     "Unit",
+    "factorize",
     "make_worker",
     "solve",
 ]

@@ -23,7 +23,7 @@ class Echelon:
 
     def add(self, starts: Integers, columns: Integers, values: Residues) -> Integers:
         """Append rows. Gives the column that each solves, or -1 where it follows from earlier rows."""
-        return self._rows.add(starts, columns, values, True)
+        return self._rows.add(starts, columns, values)
 
     def reduce(self, columns: Integers, values: Residues) -> Reduced:
         """Eliminate every solved column from a vector. Rows count from the first one ever added."""

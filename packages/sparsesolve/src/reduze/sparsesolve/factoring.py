@@ -7,7 +7,7 @@ from typing import NamedTuple
 from flint import fmpz, fmpz_mpoly, fmpz_mpoly_ctx
 from flint.utils.flint_exceptions import DomainError
 
-from reduze.sparsesolve.rational import RationalFunction
+from reduze.sparsesolve.rational import RationalFunction, factorize
 
 _BITS = 16
 _MOST_PRODUCTS = 20_000
@@ -101,8 +101,8 @@ class Factors:
         """A nonzero polynomial as a number and powers of factors."""
         if (text := str(polynomial)) not in self._splits:
             rest, powers = self.strip(polynomial, ((k, -1) for k in range(len(self.texts))))
-            content, new = rest.factor()
-            self._splits[text] = int(content), powers + sum(self.unit(str(f)) * int(n) for f, n in new)
+            content, new = factorize(rest)
+            self._splits[text] = content, powers + sum(self.unit(str(f)) * n for f, n in new)
         return self._splits[text]
 
     def factored(self, function: RationalFunction) -> Factored:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TypeAlias
 
-from flint import fmpq, fmpq_mpoly, fmpz, fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz, fmpz_mpoly, fmpz_mpoly_ctx
 
 Operand: TypeAlias = "RationalFunction | fmpz_mpoly | fmpz | fmpq | int"
 
@@ -112,6 +112,18 @@ class RationalFunction:
         return (f"({above})" if len(self.numerator) > 1 else above) + (
             f"/{below}" if below.isalnum() else f"/({below})"
         )
+
+
+def factorize(polynomial: fmpz_mpoly) -> tuple[int, list[tuple[fmpz_mpoly, int]]]:
+    """A number, and the irreducible factors with their powers."""
+    try:
+        number, factors = polynomial.factor()
+    except OverflowError:
+        # python-flint 0.9 cannot sort integer factors with numbers above 2^31, but it can sort rational ones.
+        ring = polynomial.context()
+        content, found = fmpq_mpoly_ctx.get(ring.names(), "lex").from_dict(polynomial.to_dict()).factor()
+        number, factors = content.p, [(RationalFunction.of(ring, f).numerator, n) for f, n in found]
+    return int(number), [(factor, int(power)) for factor, power in factors]
 
 
 def _coprime(numerator: fmpz_mpoly, denominator: fmpz_mpoly) -> RationalFunction:

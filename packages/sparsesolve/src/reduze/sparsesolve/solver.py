@@ -11,7 +11,7 @@ from reduze.sparsesolve.arrays import Integers
 from reduze.sparsesolve.modular import worker
 from reduze.sparsesolve.modular.reconstruction import ModularSolver
 from reduze.sparsesolve.probe import Probe
-from reduze.sparsesolve.selection import select
+from reduze.sparsesolve.selection import Selection, select
 from reduze.sparsesolve.solution import Solution
 from reduze.sparsesolve.store import Store
 from reduze.sparsesolve.system import System
@@ -23,12 +23,19 @@ Method = Literal["auto", "modular", "exact"]
 _ATTEMPTS = 4
 
 
+class TooLarge(MemoryError):
+    """The result's degrees show that it cannot or should not be computed."""
+
+    exit_status = 1
+
+
 def solve(
     system: System,
     targets: Sequence[int] | Integers,
     *,
     method: Method = "auto",
     memory: int | None = None,
+    most_terms: int | None = None,
     distribute: Distribute | None = None,
     store: Store | None = None,
     progress: Progress | None = None,
@@ -36,7 +43,8 @@ def solve(
     """Express the target columns through the lowest columns that the system leaves free.
 
     Every coefficient is verified at a fresh point and prime. `memory` is the bytes to plan for, `store`
-    keeps checkpoints, and `distribute` shares out tasks to processes that run `make_worker`.
+    keeps checkpoints, and `distribute` shares out tasks to processes that run `make_worker`. TooLarge is raised
+    before the main work if the degrees allow a coefficient more than `most_terms`, or the memory cannot hold one.
     """
     if method not in ("auto", "modular", "exact"):
         raise ValueError(f"unknown method {method!r}: choose auto, modular or exact")
@@ -49,12 +57,7 @@ def solve(
         probe = Probe(variables, 2 * attempt + 1)
         selection = select(system, wanted, probe)
         try:
-            if method == "exact":
-                from reduze.sparsesolve.exact import solve_exactly
-
-                found = solve_exactly(selection, resources)
-            else:
-                found = ModularSolver(attempt, resources).solve(selection, probe)
+            found = _attempt(selection, probe, attempt, method, resources, most_terms)
             report("verifying", 0, 0)
             solution = Solution(wanted, found.starts, selection.names[found.columns], found.coefficients)
             if holds(system, solution, Probe(variables, 2 * attempt + 2)):
@@ -63,6 +66,26 @@ def solve(
         except _kernel.Unlucky as accident:
             cause = str(accident)
     raise ArithmeticError(f"{_ATTEMPTS} attempts with different points and primes failed; in the last, {cause}")
+
+
+def _attempt(
+    selection: Selection, probe: Probe, seed: int, method: Method, resources: Resources, most_terms: int | None
+) -> Solution:
+    if method != "exact" or most_terms is not None:
+        modular = ModularSolver(selection, probe, seed, resources)
+        size = f"a coefficient has up to {modular.largest:.1e} terms"
+        if most_terms is not None and modular.largest > most_terms:
+            raise TooLarge(size)
+        fits = modular.needed_memory <= resources.memory
+        if method == "modular" and not fits:
+            cause = f"{size}, for which the modular solver needs {modular.needed_memory >> 20:,} MB"
+            raise TooLarge(f"{cause}; allow more memory, fix variables, or take the exact solver")
+        if method == "modular" or (method == "auto" and fits):
+            return modular.solve()
+        del modular
+    from reduze.sparsesolve.exact import solve_exactly
+
+    return solve_exactly(selection, resources)
 
 
 def make_worker(context: bytes) -> Callable[[bytes], bytes]:

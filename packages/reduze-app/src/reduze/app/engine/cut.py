@@ -5,13 +5,14 @@ Which equations a reduction needs is decided there, at a small part of the cost 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from reduze.app.engine.keys import Integers, Keys, dots_and_ranks
 from reduze.app.engine.space import Equations, Residues, Space
-from reduze.ibpgen import Relation, Sector, seeds
+from reduze.ibpgen import Relation, Sector, Templates, presolved, seeds
 from reduze.sparsesolve import Echelon, Reduced
 
 # Dots and rank.
@@ -64,30 +65,39 @@ class Cut:
         """The identities of all seeds in a layer."""
         self._require((layer[0] + 1, layer[1] + 1))
         self.layers.add(layer)
-        templates = self.family.templates
-        identities = np.flatnonzero(np.where(templates.lorentz, lorentz, ibp))
+        identities = np.flatnonzero(np.where(self._templates.lorentz, lorentz, ibp))
         integrals = self.integrals(layer)
         integrals = integrals[np.argsort(self.keys.of(integrals))]
         for first in range(0, len(integrals) if len(identities) else 0, _SEEDS_AT_ONCE):
             self._add_seeds(integrals[first : first + _SEEDS_AT_ONCE], identities, layer)
 
+    @cached_property
+    def _templates(self) -> Templates:
+        return presolved(self.family.templates, self.sector.lines)
+
     def _add_seeds(self, integrals: Integers, identities: Integers, layer: Layer) -> None:
-        family, space, templates = self.family, self.space, self.family.templates
-        multipliers = integrals @ templates.weights[:, :-1].T + templates.weights[:, -1]
+        """The rows go identity by identity."""
+        family, space, templates = self.family, self.space, self._templates
+        places = np.full(templates.count, -1, np.int16)
+        places[identities] = np.arange(len(identities))
+        places = places[templates.identity]
+        multipliers = templates.multipliers(integrals)
         # A term leaves the sector if it lowers an index of 1. One that raises an index of 0 has weight 0.
-        bits = 1 << np.arange(family.size)
-        inside = ((integrals == 1) @ bits)[:, None] & ((templates.shifts < 0) @ bits) == 0
-        inside &= multipliers != 0
-        if len(identities) < templates.count:
-            inside &= np.isin(templates.identity, identities)
-        owners, terms = np.nonzero(inside)
-        rows = owners * len(identities) + np.searchsorted(identities, templates.identity)[terms]
+        inside = (integrals == 1).astype(np.float32) @ (templates.shifts.T < 0).astype(np.float32) == (places < 0) * -1
+        entries = np.flatnonzero(inside & (multipliers != 0))
+        owners = entries // len(places)
+        terms = entries - owners * len(places)
+        order = np.argsort(places[terms], kind="stable")
+        owners, terms, count = owners[order], terms[order], len(integrals)
         self._add(
-            np.searchsorted(rows, np.arange(len(integrals) * len(identities) + 1)),
+            np.searchsorted((places * np.int64(count))[terms] + owners, np.arange(count * len(identities) + 1)),
             self.keys.of(integrals)[owners] + (templates.shifts @ self.keys.weights)[terms],
-            space.values(multipliers[inside], space.template_numbers(family)[templates.coefficient][terms]),
+            space.values(
+                multipliers.take(entries[order]).astype(np.int64),
+                space.template_numbers(family)[templates.coefficient][terms],
+            ),
             layer,
-            lambda k: space.identities(family, integrals[k // len(identities)], identities[k % len(identities)]),
+            lambda k: space.identities(family, templates, integrals[k % count], identities[k // count]),
         )
 
     def add_relation(self, relation: Relation, integrals: Integers) -> None:

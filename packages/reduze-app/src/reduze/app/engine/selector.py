@@ -43,6 +43,7 @@ class Selector:
         self._seeding = AutomaticSeeds(symmetric)
         self._descent = Descent(self._space, self._seeding, progress)
         self._hidden: dict[tuple[Sector, ...], HiddenRelations] = {}
+        self._last: tuple[object, IntegralSystem] | None = None
 
     def _follow(self, descent: Descent, integrals: Sequence[Integral]) -> Trail:
         for _, codes, indices in as_terms(self._space, integrals):
@@ -58,6 +59,12 @@ class Selector:
 
     def system(self, integrals: Sequence[Integral], above: Iterable[Sector] = ()) -> IntegralSystem:
         """Equations that leave only masters. The identities of the sectors `above` may relate those too."""
+        request = tuple(integrals), tuple(above)
+        if self._last is None or self._last[0] != request:
+            self._last = request, self._system(*request)
+        return self._last[1]
+
+    def _system(self, integrals: Sequence[Integral], above: Iterable[Sector]) -> IntegralSystem:
         hidden = self._hidden_under(integrals, above).equations
         parts = self._follow(self._descent, integrals).ascending()
         while True:

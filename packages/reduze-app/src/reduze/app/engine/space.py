@@ -8,7 +8,7 @@ from flint import fmpq_mpoly, fmpz_mpoly, fmpz_mpoly_ctx
 from numpy.typing import NDArray
 
 from reduze.app.engine.keys import Integers
-from reduze.ibpgen import Family, Ordering, Relation, Rows, Sector, SectorMap, identity_rows, relation_rows
+from reduze.ibpgen import Family, Ordering, Relation, Rows, Sector, SectorMap, Templates, identity_rows, relation_rows
 from reduze.sparsesolve import Probe
 
 Residues = NDArray[np.uint64]
@@ -94,8 +94,8 @@ class Space:
             self._template_numbers[family.name] = self._number(family.templates.polynomials)
         return self._template_numbers[family.name]
 
-    def identities(self, family: Family, seeds: Integers, identities: Integers) -> Equations:
-        rows = identity_rows(family.templates, seeds, identities)
+    def identities(self, family: Family, templates: Templates, seeds: Integers, identities: Integers) -> Equations:
+        rows = identity_rows(templates, seeds, identities)
         return self._equations(rows, self.codes(family.name, rows.indices), self.template_numbers(family))
 
     def relations(self, relation: Relation, integrals: Integers) -> Equations:

@@ -23,6 +23,7 @@ class Services:
     distribute: Distribute | None = None
     store: Store | None = None
     progress: Progress = lambda stage, done, total: None
+    most_terms: int | None = None
     notice: Callable[[str], None] = lambda text: None
 
 
@@ -145,6 +146,7 @@ class IntegralSystem:
             [self.places[target] for target in ordered],
             method=services.method,
             memory=services.memory,
+            most_terms=services.most_terms,
             distribute=services.distribute,
             store=services.store,
             progress=services.progress,

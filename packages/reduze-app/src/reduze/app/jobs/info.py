@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from reduze.app.engine import integrals_in
-from reduze.app.factorizing import factorizing_basis
+from reduze.app.factorizing import factorizing_basis, mixed_sectors
 from reduze.app.formats.reading import read_contents
 from reduze.app.jobs.base import BOOLEAN, INPUT, OUTPUT, TEXT, JobType, option
 from reduze.app.jobs.sectors import solved_sector
@@ -104,6 +104,10 @@ class PrintMasters(SelectingJob):
             masters = reducer.masters(select_sectors(self.sector_selection, reducer.sector_map))
         if self.factorizing:
             masters = factorizing_basis(reducer, masters)
+            for sector in mixed_sectors(reducer, masters):
+                workspace.notice(
+                    f"warning: no factorizing masters were found for sector {sector.id} of {sector.family}"
+                )
         workspace.write_text(self.output_file, by_sector("masters", masters))
 
 

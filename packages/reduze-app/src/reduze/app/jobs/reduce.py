@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from reduze.app.combinations import Combination, Term, Terms, full_ring
 from reduze.app.engine import IntegralSystem, integrals_in
+from reduze.app.factorizing import reduce_within_reason
 from reduze.app.formats.lists import read_integrals
 from reduze.app.formats.reading import read_basis, read_contents
 from reduze.app.formats.spellings import FORMATS, NATIVE_FORMAT, format_for
@@ -58,7 +59,7 @@ class ReduceIntegrals(JobType):
         reducer = workspace.reducer
         if self.system_file and any(reducer.configuration.split(x.family)[1] for x in (*targets, *basis.integrals)):
             raise InputError("no single system reduces integrals in shifted dimensions", remedy="write no system")
-        table = reducer.reduce(targets, basis)
+        table, basis = reduce_within_reason(reducer, targets, basis)
         if self.system_file:
             with workspace.output(self.system_file) as file:
                 write_system(file, reducer.system(targets, (), basis, ()))

@@ -41,7 +41,9 @@ def _propagators(family: Family) -> Iterator[str]:
         terms = []
         for value, *vectors in propagator.products:
             first, second = (f"({spell_momentum(q, family.momenta)})" for q in vectors)
-            terms.append(f"({value}) " * (not value.is_one()) + (f"{first}²" if first == second else f"{first}·{second}"))
+            terms.append(
+                f"({value}) " * (not value.is_one()) + (f"{first}²" if first == second else f"{first}·{second}")
+            )
         mass = str(-propagator.constant)
         text = " + ".join(terms) + (
             f" − {f'({mass})' if set(mass) & set('+-') else mass}" if propagator.constant else ""

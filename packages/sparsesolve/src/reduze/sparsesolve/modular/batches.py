@@ -34,6 +34,12 @@ class Group:
         return (self.points + _TAPE_COST) * self.products + self.values * VALUE_COST + _BATCH_COST
 
 
+def most_points(bounds: Integers, variables: int) -> int:
+    """The terms that the largest polynomial may have."""
+    largest = np.argsort(np.log1p(bounds, dtype=np.float32).sum(axis=1), kind="stable")[-4:]
+    return max(count_points(bounds[k].astype(np.int64), variables) for k in largest)
+
+
 def plan(sampler: Sampler, nodes: Nodes, bounds: Integers, most_values: int) -> list[Group]:
     """Groups, dearest first, that hold at most so many values a prime. Neighbours share most of their tape."""
     sizes = np.log1p(bounds, dtype=np.float32).sum(axis=1)

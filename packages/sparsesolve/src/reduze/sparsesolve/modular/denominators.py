@@ -21,6 +21,7 @@ from reduze.sparsesolve.modular.lines import Slicer, radical, strip
 from reduze.sparsesolve.modular.numbers import Moduli
 from reduze.sparsesolve.modular.sampler import Sample
 from reduze.sparsesolve.modular.witness import denominator_of
+from reduze.sparsesolve.rational import factorize
 
 _GROUP = 24
 _SINGLE_WITNESSES = 400
@@ -102,7 +103,7 @@ def find_denominators(
         witness = _choose(axes, len(witnesses))
         node = circuit.scaled(witnesses[[witness]], factors, np.array([powers_in(witness)]))
         for product in denominator_of(ring, sampler(), node, primes, chance):
-            new = [factor for factor, _ in product.factor()[1]]
+            new = [factor for factor, _ in factorize(product)[1]]
             # The anchor's lines use another prime, so this confirms the rational numbers too.
             if all(_divides(factor, axes) for factor in new):
                 break

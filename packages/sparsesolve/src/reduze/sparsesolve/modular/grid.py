@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from reduze.sparsesolve import _kernel
 from reduze.sparsesolve.arrays import Integers, Nodes, Residues, ranges
 
+_GOLDEN = (5**0.5 - 1) / 2
+
 
 @cache
 def subsets(variables: int) -> NDArray[np.bool_]:
@@ -25,17 +27,23 @@ def subsets(variables: int) -> NDArray[np.bool_]:
     return rows
 
 
-def _prefixes(bounds: Integers, variables: int) -> tuple[Integers, Integers]:
-    """All exponents but the last, and how many values the last can take after each."""
-    members = subsets(variables)
+def _prefixes(bounds: Integers, variables: int, most: int | None = None) -> tuple[Integers, Integers, float]:
+    """All exponents but the last, and how many values the last can take after each.
+
+    With `most`, only so many evenly spread ones, and the number that each of them stands for.
+    """
+    members, weight = subsets(variables), 1.0
     prefixes, lengths = np.zeros((1, 0), np.int64), np.ones(1, np.int64)
     for axis in range(variables):
         if axis:
             prefixes = _extend(prefixes, lengths)
+        if most and len(prefixes) > most:
+            weight *= len(prefixes) / most
+            prefixes = prefixes[(np.arange(most) * _GOLDEN % 1 * len(prefixes)).astype(np.int64)]
         binding = members[:, axis] & ~members[:, axis + 1 :].any(axis=1)
         used = members[binding, :axis].astype(np.float32) @ prefixes.T.astype(np.float32)
         lengths = (bounds[binding, None].astype(np.float32) - used).min(axis=0).astype(np.int64).clip(min=-1) + 1
-    return prefixes, lengths
+    return prefixes, lengths, weight
 
 
 def _extend(prefixes: Integers, lengths: Integers) -> Integers:
@@ -43,7 +51,9 @@ def _extend(prefixes: Integers, lengths: Integers) -> Integers:
 
 
 def count_points(bounds: Integers, variables: int) -> int:
-    return int(_prefixes(bounds, variables)[1].sum())
+    """Exact for small grids, and within a few percent for large ones."""
+    _, lengths, weight = _prefixes(bounds, variables, 1000)
+    return int(lengths.sum() * weight)
 
 
 class Grid:
@@ -58,7 +68,7 @@ class Grid:
     @staticmethod
     def within(bounds: Integers, variables: int) -> "Grid":
         """All exponents that respect one bound for each row of `subsets`."""
-        prefixes, lengths = _prefixes(bounds, variables)
+        prefixes, lengths, _ = _prefixes(bounds, variables)
         return Grid(_extend(prefixes, lengths) if variables else prefixes)
 
     @staticmethod

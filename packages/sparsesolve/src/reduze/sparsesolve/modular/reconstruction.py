@@ -2,16 +2,16 @@
 
 import random
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from flint import fmpz_mpoly_ctx
+from flint import fmpz_mpoly
+from numpy.typing import NDArray
 
 from reduze.sparsesolve.arrays import Integers, Nodes, Residues
 from reduze.sparsesolve.coefficients import Coefficients
-from reduze.sparsesolve.modular.batches import VALUE_COST, Group, plan
+from reduze.sparsesolve.modular.batches import VALUE_COST, Group, most_points, plan
 from reduze.sparsesolve.modular.circuit import Circuit
 from reduze.sparsesolve.modular.denominators import find_denominators
 from reduze.sparsesolve.modular.dispatch import TASK_COST, Dispatcher
@@ -27,48 +27,69 @@ _BYTES_A_VALUE = 48
 _MOST_VALUES = 1 << 24
 
 
-@dataclass(frozen=True)
+class _Shapes(NamedTuple):
+    """Output i is the numerator `copies[i]` times the factors to `powers[i]`. `bounds` are the numerators' degrees."""
+
+    factors: tuple[fmpz_mpoly, ...]
+    powers: NDArray[np.int16]
+    copies: Integers
+    numerators: Nodes
+    bounds: Integers
+    dispatcher: Dispatcher
+
+
 class ModularSolver:
-    """One attempt. If it meets an accident, the next one takes another `seed`."""
+    """One attempt. If it meets an accident, the next one takes another `seed`.
 
-    seed: int
-    resources: Resources
+    Making it finds the denominators and the degrees. That is the cheap part, and shows what `solve` will take.
+    """
 
-    def solve(self, selection: Selection, probe: Probe) -> Solution:
-        self.resources.progress("recording", 0, 0)
-        circuit = Circuit(probe)
-        starts, columns, entries = circuit.solve(selection)
+    def __init__(self, selection: Selection, probe: Probe, seed: int, resources: Resources) -> None:
+        self.seed, self.resources, self._selection = seed, resources, selection
+        resources.progress("recording", 0, 0)
+        self._circuit = Circuit(probe)
+        self._starts, self._columns, entries = self._circuit.solve(selection)
         # Equal coefficients are one node. Those of one free unknown share most of their circuit.
         nodes, firsts, copies = np.unique(entries, return_index=True, return_inverse=True)
-        order = np.lexsort([firsts, columns[firsts]])
-        ring = selection.system.ring
-        distinct = self._reconstruct(ring, circuit, nodes[order]) if len(nodes) else Coefficients.of(ring, [])
-        return Solution(selection.targets, starts, columns, distinct.take(np.argsort(order)[copies]))
+        order = np.lexsort([firsts, self._columns[firsts]])
+        self._copies = np.argsort(order)[copies]
+        self._shapes = self._find_shapes(nodes[order]) if len(nodes) else None
+        self.largest = most_points(self._shapes.bounds, len(probe.point)) if self._shapes else 0
+        self.needed_memory = self.largest * _BYTES_A_VALUE
+
+    def solve(self) -> Solution:
+        ring = self._selection.system.ring
+        if shapes := self._shapes:
+            words, places = self._numerators(shapes.dispatcher, self._circuit, shapes.numerators, shapes.bounds)
+            distinct = Coefficients(ring, shapes.factors, shapes.powers, words, places[shapes.copies])
+        else:
+            distinct = Coefficients.of(ring, [])
+        return Solution(self._selection.targets, self._starts, self._columns, distinct.take(self._copies))
 
     @property
     def _most_values(self) -> int:
         return min(_MOST_VALUES, self.resources.memory // 2 // _BYTES_A_VALUE)
 
-    def _dispatcher(self, circuit: Circuit) -> Dispatcher:
-        return Dispatcher(circuit.sampler(), self.resources.distribute, self.resources.store)
+    def _dispatcher(self) -> Dispatcher:
+        return Dispatcher(self._circuit.sampler(), self.resources.distribute, self.resources.store)
 
-    def _reconstruct(self, ring: fmpz_mpoly_ctx, circuit: Circuit, outputs: Nodes) -> Coefficients:
+    def _find_shapes(self, outputs: Nodes) -> _Shapes:
+        ring, circuit = self._selection.system.ring, self._circuit
         self.resources.progress("denominators", 0, 0)
         chance, moduli = random.Random(f"denominators {self.seed}"), primes(SAMPLE_BITS, self.seed)
-        common = find_denominators(ring, circuit, outputs, lambda: self._dispatcher(circuit).sample, moduli, chance)
+        common = find_denominators(ring, circuit, outputs, lambda: self._dispatcher().sample, moduli, chance)
         known = list(ring.names()), [str(factor) for factor in common.factors], common.powers, common.degrees
         length = max(common.degrees, default=0) + 1
-        powers, degrees = self._in_portions(self._dispatcher(circuit), "powers", length, [outputs], known)
+        powers, degrees = self._in_portions(self._dispatcher(), "powers", length, [outputs], known)
         # Outputs that differ by known factors alone have one numerator.
         scaled = circuit.scaled(outputs, common.factors, -powers)
         firsts, copies = np.unique(scaled, return_index=True, return_inverse=True)[1:]
         order = np.argsort(firsts)
         numerators, degrees = scaled[firsts[order]], degrees[firsts[order]]
-        dispatcher = self._dispatcher(circuit)
+        dispatcher = self._dispatcher()
         length = int(degrees.sum(axis=1).max()) + 1
         (bounds,) = self._in_portions(dispatcher, "bounds", length, [numerators, degrees], ())
-        words, places = self._numerators(dispatcher, circuit, numerators, bounds)
-        return Coefficients(ring, common.factors, powers, words, places[np.argsort(order)[copies]])
+        return _Shapes(common.factors, powers, np.argsort(order)[copies], numerators, bounds, dispatcher)
 
     def _in_portions(
         self, dispatcher: Dispatcher, kind: str, length: int, rows: Sequence[Any], shared: Sequence[Any]
