@@ -54,7 +54,8 @@ class Lookalikes:
     def find(self, tops: tuple[int, ...], t: int, shape: int, signatures: list[int]) -> list[tuple[int, list[int]]]:
         """The sectors under these tops that look like the one described, ascending, with their signatures."""
         if (tops, t) not in self._shapes:
-            ids = np.unique(np.concatenate([_choices(Sector("", top).lines, t) for top in tops]))
+            ids = np.sort(np.concatenate([_choices(Sector("", top).lines, t) for top in tops]))
+            ids = ids[np.diff(ids, prepend=-1) > 0]
             self._shapes[tops, t] = ids, self.shapes(ids)
         if (tops, t, shape) not in self._tables:
             ids, shapes = self._shapes[tops, t]

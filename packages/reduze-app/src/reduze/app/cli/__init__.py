@@ -8,12 +8,14 @@ from collections.abc import Sequence
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """The exit status: 2 for bad input, 1 for other failures, 128 and the signal's number for a stopped run."""
-    # Threads of BLAS only cost start-up time here, and so does the collector's default pace.
+    # Threads of BLAS only cost start-up time here, and so does collecting garbage among the modules.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(100_000, 20, 50)
+    gc.set_threshold(0)
     try:
         from reduze.app.cli.commands import execute
 
+        gc.freeze()
+        gc.set_threshold(100_000, 20, 50)
         return execute(list(sys.argv[1:] if arguments is None else arguments))
     except KeyboardInterrupt:
         return 130

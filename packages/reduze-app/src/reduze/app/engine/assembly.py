@@ -53,7 +53,7 @@ def assemble(space: Space, parts: Sequence[Equations], targets: Sequence[Integra
     count -= len(targets)
     target_columns = np.empty(len(targets), np.int64)
     target_columns[np.concatenate([none, *(where for where, _, _ in wanted)])] = columns[count:]
-    zeros = np.unique(columns[count:][~space.nonzero(codes[count:])])
+    zeros = np.sort(columns[count:][~space.nonzero(codes[count:])])
     ones = np.ones(len(zeros), np.int64)
     system = System(
         space.ring,

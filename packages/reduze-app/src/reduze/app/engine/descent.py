@@ -25,7 +25,7 @@ class Trail:
 
     equations: list[list[Equations]] = field(default_factory=list)
     left: list[Integral] = field(default_factory=list)
-    layers: set[Layer] = field(default_factory=set)
+    layers: dict[Sector, set[Layer]] = field(default_factory=dict)
 
     def ascending(self) -> list[Equations]:
         return [equations for sector in reversed(self.equations) for equations in sector]
@@ -34,11 +34,19 @@ class Trail:
 class Descent:
     """Keeps the sectors' eliminations from one vector to the next."""
 
-    def __init__(self, space: Space, seeding: AutomaticSeeds | FixedSeeds, progress: Progress) -> None:
+    def __init__(self, space: Space, seeding: AutomaticSeeds, progress: Progress) -> None:
         self.space, self._seeding, self._progress = space, seeding, progress
         self._cuts: dict[Sector, Cut] = {}
+        self._fixed: dict[Sector, FixedSeeds] = {}
         self._parts: dict[int, list[tuple[Integers, Residues]]] = {}
         self._queue: list[tuple[tuple[int, ...], int]] = []
+
+    def fixing(self, sector: Sector, seeds: FixedSeeds) -> "Descent":
+        """Another descent, in which one sector has these seeds alone. It shares the work on all others."""
+        other = Descent(self.space, self._seeding, self._progress)
+        other._cuts = {known: cut for known, cut in self._cuts.items() if known != sector}
+        other._fixed = {sector: seeds}
+        return other
 
     def add(self, sectors: Integers, indices: Integers, values: Residues) -> None:
         """Add terms to the vector."""
@@ -88,7 +96,7 @@ class Descent:
         reduced = results[0]
         if len(reduced.columns):
             trail.left += [Integral(sector.family, tuple(i)) for i in cut.keys.indices(reduced.columns).tolist()]
-        trail.layers |= cut.layers_of(reduced.rows)
+        trail.layers[sector] = cut.layers_of(reduced.rows)
         trail.equations.append(list(cut.equations(reduced.rows)))
         if trail.equations[-1]:
             self.add_equations(join(trail.equations[-1]), reduced.weights, cut.code)
@@ -96,7 +104,7 @@ class Descent:
     def _reduce(self, cut: Cut, keys: Integers, values: Residues) -> Reduced:
         relation = self.space.sector_map.relation(cut.sector)
         if relation is None:
-            return self._seeding.reduce(cut, keys, values)
+            return self._fixed.get(cut.sector, self._seeding).reduce(cut, keys, values)
         cut.add_relation(relation, cut.keys.indices(cut.reduce(keys, values).columns[::-1]))
         return cut.reduce(keys, values)
 

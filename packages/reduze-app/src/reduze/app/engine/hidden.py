@@ -64,7 +64,7 @@ def find_hidden_relations(descent: Descent, sectors: list[Sector]) -> HiddenRela
     numbered = assemble(space, parts, trail.left)
     system, echelon = numbered.system, Echelon(space.probe.prime)
     solved = echelon.add(system.starts, system.columns, space.values(system.multipliers, system.coefficients))
-    demoted = np.intersect1d(solved, list(numbered.places.values()))
+    demoted = np.array(sorted(set(solved.tolist()) & set(numbered.places.values())), np.int64)
     rows = echelon.reduce(demoted, space.probe.random(len(demoted))).rows
     firsts = np.cumsum([0, *(len(part.starts) - 1 for part in parts)])
     cuts = np.searchsorted(rows, firsts)

@@ -51,7 +51,7 @@ class Selector:
         return descent.run("seeding")
 
     def _hidden_under(self, integrals: Sequence[Integral], above: Iterable[Sector]) -> HiddenRelations:
-        codes = {code for _, codes, _ in as_terms(self._space, integrals) for code in np.unique(codes).tolist()}
+        codes = {code for _, codes, _ in as_terms(self._space, integrals) for code in codes.tolist()}
         sectors = tuple(unique_sectors(self._space.sector_map, [*map(self._space.sector, codes), *above]))
         if sectors not in self._hidden:
             self._hidden[sectors] = find_hidden_relations(self._descent, list(sectors))
@@ -65,25 +65,29 @@ class Selector:
         return self._last[1]
 
     def _system(self, integrals: Sequence[Integral], above: Iterable[Sector]) -> IntegralSystem:
-        hidden = self._hidden_under(integrals, above).equations
-        parts = self._follow(self._descent, integrals).ascending()
+        return self._closed(self._descent, integrals, self._hidden_under(integrals, above).equations)
+
+    def _closed(
+        self, descent: Descent, integrals: Sequence[Integral], hidden: list[Equations], fixed: Sector | None = None
+    ) -> IntegralSystem:
+        parts = self._follow(descent, integrals).ascending()
         while True:
             numbered = assemble(self._space, parts + hidden, integrals)
             # Equations of several sectors may together push a master down to integrals not seen so far.
-            open_ = [term for term in integrals_in(numbered.free(integrals)) if term not in self._seeding.masters]
-            if not open_:
+            left = integrals_in(numbered.free(integrals))
+            if not (open_ := [x for x in left if x not in self._seeding.masters and x.sector != fixed]):
                 return numbered
-            parts = self._follow(self._descent, open_).ascending() + parts
+            parts = self._follow(descent, open_).ascending() + parts
 
-    def limited(self, integrals: Sequence[Integral], seeds: FixedSeeds) -> Limited:
-        """Equations from these seeds alone, and those that relate masters."""
-        hidden = self._hidden_under(integrals, ())
+    def limited(self, sector: Sector, integrals: Sequence[Integral], seeds: FixedSeeds) -> Limited:
+        """Equations for integrals of one sector from these seeds alone. Its subsectors get whatever they need."""
+        hidden = self._hidden_under([], [sector])
         demoted = sorted(integrals_in(hidden.demoted), key=self._space.configuration.integral_key)
-        trail = self._follow(Descent(self._space, seeds, self._progress), integrals)
-        numbered = assemble(self._space, trail.ascending() + hidden.equations, [*integrals, *demoted])
-        left = integrals_in(numbered.free(integrals))
+        numbered = self._closed(self._descent.fixing(sector, seeds), [*integrals, *demoted], hidden.equations, sector)
+        left = [x for x in integrals_in(numbered.free(integrals)) if x.sector == sector]
         further = self._follow(self._descent, left)
-        enough = (max((d for d, _ in further.layers), default=0), max((s for _, s in further.layers), default=0))
+        layers = further.layers.get(sector, ())
+        enough = max((dots for dots, _ in layers), default=0), max((rank for _, rank in layers), default=0)
         return Limited(numbered, frozenset(set(left) - self._seeding.masters), enough, demoted)
 
     def masters(self, tops: Iterable[Sector]) -> list[Integral]:

@@ -146,9 +146,14 @@ class FileReductionInfo(JobType):
         left = sorted(integrals_in(t for entry in entries for t in entry.terms if t not in solved), key=reducer.key)
         plain = [integral for integral in left if not configuration.split(integral.family)[1]]
         above = {x.sector for x in integrals_in(solved) if not configuration.split(x.family)[1]}
-        # Any basis will do, so an integral is unreduced if the simpler ones in the file span it.
-        masters = reducer.selector().system(plain, above).independent(plain)
-        workspace.write_text(self.output_file, _report(integrals_in(masters), [x for x in left if x not in masters]))
+        system = reducer.selector().system(plain, above)
+        free = set(system.free(plain))
+        masters = [integral for integral in plain if integral in free]
+        # The file does not say which masters were preferred.
+        others = integrals_in(system.independent([*masters, *(x for x in plain if x not in masters)])[len(masters) :])
+        text = _report(masters, [x for x in left if x not in (*masters, *others)])
+        title = "integrals that are no default masters, but could be preferred ones"
+        workspace.write_text(self.output_file, text + by_sector(title, others, "# ") * bool(others))
 
 
 def _report(masters: list[Integral], unreduced: list[Integral]) -> str:

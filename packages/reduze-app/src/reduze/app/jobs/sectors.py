@@ -41,8 +41,9 @@ def _layers(sector: Sector, seeds: FixedSeeds) -> list[list[list[int]]]:
 class ReduceSectors(JobType):
     """Reduce all integrals of some sectors within ranges of r and s, and keep the results in reductions/.
 
-    Each unique sector is a job of its own, lowest first. A stored sector whose ranges cover the new ones is
-    kept. What the ranges leave unreduced is named in a warning. With Kira's options, see `reduze -h kira`.
+    Each unique sector is a job of its own. It uses the identities within the ranges, and reduces the subsector
+    terms that they bring in completely. What stays unreduced is named in a warning. A stored sector whose ranges
+    cover the new ones is kept. With Kira's options, see `reduze -h kira`.
     """
 
     name = "reduce_sectors"
@@ -120,7 +121,7 @@ class ReduceSector(JobType):
         selector = Selector(
             folder.sector_map, folder.settings.ordering, configuration.scale, workspace.progress, symmetric
         )
-        limited = selector.limited(integrals, seeds)
+        limited = selector.limited(sector, integrals, seeds)
         table = workspace.reducer.solve(limited.system, integrals_in([*integrals, *limited.demoted]))
         notes = {
             "sector": sector,
