@@ -4,8 +4,21 @@ import pytest
 
 from support import check_table, masters, problem, reduze
 
-QUICK = "box kite eikonal cutdecay vacuum3 xvertex dbox xbox prop3 ladder3 box3 ttbar_a".split()
-LARGE = "pentabox box1l diamond3l tth2l_b16 xbox2l2m box2l".split()
+QUICK = [
+    "box",
+    "kite",
+    "eikonal",
+    "cutdecay",
+    "vacuum3",
+    "xvertex",
+    "dbox",
+    "xbox",
+    "prop3",
+    "ladder3",
+    "box3",
+    "ttbar_a",
+]
+LARGE = ["pentabox", "box1l", "diamond3l", "tth2l_b16", "xbox2l2m", "box2l"]
 
 
 def long(*names):

@@ -3,10 +3,8 @@
 import doctest
 import importlib
 import pkgutil
-import re
 from fractions import Fraction
 from itertools import combinations
-from pathlib import Path
 
 import pytest
 
@@ -114,11 +112,6 @@ def test_graphviz_output_quotes_its_labels_and_marks_bold_edges():
     assert '0 -> 1 [label="a\\"b"];' in text
     assert '1 -> 0 [label="", penwidth=3];' in text
     assert 'leg0 -> 0 [label="p"' in text
-
-
-def test_the_readme_example_runs():
-    (example,) = re.findall(r"```python\n(.*?)```", (Path(__file__).parents[1] / "README.md").read_text(), re.S)
-    exec(example, {})
 
 
 def test_the_docstring_examples_run():

@@ -22,7 +22,7 @@ class MapOptions:
     """What is searched for. `supplied` uses the relations in the configuration.
 
     `graphs` matches physical sectors through their graphs, and `corner_test` finds zero sectors from
-    identities. Both are slower and change no result.
+    identities. Both are slower. From three loops on, the corner test misses some zero sectors.
     """
 
     relations: bool = True

@@ -78,7 +78,8 @@ class Client:
             self._office.send(CENTER, message)
 
         def distribute(shared: bytes, source: TaskSource) -> None:
-            self._office.distribute(shared, source, lambda: self._program.worker(shared))
+            own, *others = self._office.distribute(shared, source, lambda: self._program.worker(shared))
+            context.log(f"{own} tasks done here" + "".join(f", {count} tasks by a worker" for count in others))
 
         context = Context(job, Path(self.welcome.folder), self.welcome.processes, report, distribute)
         start = time.monotonic()

@@ -1,6 +1,6 @@
 """A manager's side of one call of `distribute`: which worker has which task."""
 
-from collections import deque
+from collections import Counter, deque
 from typing import Protocol
 
 from reduze.jobcenter import messages
@@ -33,6 +33,7 @@ class Employer:
         self._spare: deque[tuple[int, bytes]] = deque()
         self._out, self._busy = 0, 0.0
         self._reported = False
+        self.results: Counter[str] = Counter()
 
     def _has(self, count: int = 1) -> bool:
         while len(self._spare) < count and (task := self._source.next_task()) is not None:
@@ -95,6 +96,7 @@ class Employer:
     def _take_result(self, worker: str, result: messages.Result) -> None:
         tasks = self._workers[worker]
         del tasks[result.ticket]
+        self.results[worker] += 1
         if not tasks and worker in self._leaving:
             self._dismiss(worker)
         elif not tasks:

@@ -123,9 +123,11 @@ class Office:
             self._employ(lambda employer: employer.report(min(busy, 1.0)))
         self.on_tick()
 
-    def distribute(self, context: bytes, source: TaskSource, worker: Callable[[], Callable[[bytes], bytes]]) -> None:
-        """Serve a source until it is done, and take tasks too."""
-        employer, work = Employer(context, source, self.send), None
+    def distribute(
+        self, context: bytes, source: TaskSource, worker: Callable[[], Callable[[bytes], bytes]]
+    ) -> list[int]:
+        """Serve a source until it is done, and take tasks too. Gives the number done here and by each worker."""
+        employer, work, own = Employer(context, source, self.send), None, 0
         with self._changed:
             if self._employer:
                 raise JobError("", "a job can distribute only one source at a time")
@@ -138,6 +140,8 @@ class Office:
                 result = work(task[1])
                 with self._changed:
                     employer.finish(task[0], result)
+                own += 1
+            return [own, *employer.results.values()]
         finally:
             with self._changed:
                 self._employer = None

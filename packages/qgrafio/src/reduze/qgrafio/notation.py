@@ -121,6 +121,8 @@ class Translator:
 
     def _power(self, base: Expression, exponent: int) -> Value:
         value = self._value(base)
+        if exponent < 0 and base.kind == "product" and not value.fraction:
+            return self._product(self._power(part, exponent) for part in base.parts)
         if abs(exponent) > _MOST_POWER:
             raise InputError(f"an exponent in a rule is above {_MOST_POWER}")
         if exponent >= 0:

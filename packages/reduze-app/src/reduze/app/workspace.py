@@ -102,6 +102,8 @@ class Workspace:
         if self._store:
             if self._store.discarded:
                 self.notice(self._store.discarded)
+            elif self._store.resumed:
+                self.notice(f"job {self.job.name} resumed from a checkpoint")
             self._store.remove() if finished else self._store.close()
         while self.folder.notices:
             self.notice(self.folder.notices.pop(0))

@@ -1,6 +1,7 @@
 """Collects the words of a result, on disk once they outgrow their share of the memory."""
 
 import mmap
+import weakref
 from typing import IO
 
 import numpy as np
@@ -21,6 +22,7 @@ class Spool:
             import tempfile
 
             self._file = tempfile.TemporaryFile()  # noqa: SIM115 - closed by finish(), or with the spool
+            weakref.finalize(self, self._file.close)
             self._file.write(self._memory)
             self._memory = bytearray()
         if self._file is None:

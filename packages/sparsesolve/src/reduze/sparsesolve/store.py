@@ -24,7 +24,7 @@ class Store:
     """Bytes by name, written in transactions at most `interval` seconds apart. A short run writes nothing.
 
     `fingerprint` names what the contents depend on. If it differs from the stored one, the store starts
-    empty and `discarded` says why. One thread at a time may use it.
+    empty and `discarded` says why. `resumed` tells whether an earlier run's work was used. One thread at a time may use it.
     """
 
     def __init__(self, path: Path, fingerprint: Mapping[str, str] | None = None, interval: float = 1.0) -> None:
@@ -33,7 +33,8 @@ class Store:
         self._connection: sqlite3.Connection | None = None
         self._pending: dict[str, bytes] = {}
         self._bytes, self._written = 0, time.monotonic()
-        self._exists = path.exists()
+        self._exists, self.resumed = path.exists(), False
+        self._own: set[str] = set()
 
     def get(self, key: str) -> bytes | None:
         if key in self._pending or not self._exists:
@@ -43,11 +44,13 @@ class Store:
             parts = database.execute(query, (key,)).fetchall()
         if any(zlib.crc32(data) != checksum for data, checksum in parts):
             raise self._damaged("a checksum is wrong")
+        self.resumed |= bool(parts) and key not in self._own
         return b"".join(data for data, _ in parts) if parts else None
 
     def put(self, key: str, value: bytes) -> None:
         """Values reach the disk in the order in which they were put."""
         self._pending[key] = value
+        self._own.add(key)
         self._bytes += len(value)
         if self._bytes > _MOST_PENDING or time.monotonic() - self._written >= self.interval:
             self.commit()

@@ -117,7 +117,7 @@ def _rule(text: str, count: int, line: int) -> Raw:
 
     def mark(term: Term) -> str:
         found.append(term)
-        return f"{_MARK}{len(found) - 1}"
+        return f" {_MARK}{len(found) - 1} "
 
     body = _NAMED.sub(lambda m: m[1] + mark(parse_term(m[2])), match[2] if match else text)
     body = _INTEGRAL.sub(lambda m: mark(matched_integral(m)), body)

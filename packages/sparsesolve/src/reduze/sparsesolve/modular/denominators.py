@@ -44,6 +44,8 @@ class _Axis:
     def __init__(self, slicer: Slicer, sample: Sample, witnesses: Nodes, number: int) -> None:
         self.slicer, self.number = slicer, number
         whole, self._values = slicer.follow(sample, witnesses, subsets(len(slicer.anchor))[number], 32)
+        if whole.numerator.is_zero():
+            raise _kernel.Unlucky("the outputs vanish on a line")
         self.common, self.degree = whole.denominator, int(whole.numerator.degree())
         self.unknown = radical(self.common)
         self._functions: list[tuple[int, nmod_poly]] = []

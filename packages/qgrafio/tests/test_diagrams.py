@@ -1,0 +1,104 @@
+"""A self-energy that is written here, so that masses and fields can vary."""
+
+import math
+from fractions import Fraction
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from reduze.ibpgen import InputError, make_configuration
+from reduze.qgrafio import Matcher, interfere, read_diagrams, read_projector, read_rules, select
+
+KINEMATICS = {
+    "incoming_momenta": ["p"],
+    "outgoing_momenta": ["q"],
+    "momentum_conservation": ["q", "p"],
+    "kinematic_invariants": [["s", 2], ["m", 1]],
+    "scalarproduct_rules": [[["p", "p"], "s"]],
+}
+CONFIGURATION = make_configuration(KINEMATICS, [])
+# The second diagram has a light and a heavy line of one momentum.
+FILES = {
+    "model": "[A, A, +; mass='0']\n[B, B, +; mass='m']\n[mu, mubar, -; mass='m']\n",
+    "diagrams": """\
+% model = 'model' ; loop_momentum = k ;
+a(1):= (-1)* prop(mu(1,k1))* prop(mu(3,k1-p))*
+  vrtx(mubar(2,-k1),mu(3,k1-p),A(-1,p))* vrtx(mubar(4,p-k1),mu(1,k1),A(-2,-q));
+a(2):= (+1/2)* prop(A(1,k1))* prop(B(3,k1))* prop(B(5,p-k1))*
+  vrtx(A(2,-k1),B(6,k1-p),A(-1,p))* vrtx(A(1,k1),B(4,-k1))* vrtx(B(3,k1),B(5,p-k1),A(-2,-q));
+""",
+    "projector": "projector: g(p, mu1)*g(p, mu2)\n",
+    "rules": "feynmanrules:\n  include: qed\n  vertices:\n    mubar_mu_A: I*e*gamma(s1, s2, mu3)\n",
+}
+
+
+def load(folder, **changed):
+    for name, text in (FILES | changed).items():
+        (folder / name).write_text(text)
+    diagrams, matcher = read_diagrams(folder / "diagrams", CONFIGURATION.kinematics), Matcher(CONFIGURATION)
+    matcher.cover((diagram, None) for diagram in diagrams)
+    return diagrams, matcher
+
+
+def contract(folder, **changed):
+    diagrams, matcher = load(folder, **changed)
+    return interfere(read_projector(folder / "projector"), diagrams[0], read_rules(folder / "rules"), matcher)
+
+
+def test_selection(tmp_path):
+    diagrams, _ = load(tmp_path)
+    assert [str(x.factor) for x in diagrams] == ["-1", "1/2"]
+    assert select(diagrams, with_fields=["B"]) == select(diagrams, without_fields=["mu"]) == diagrams[1:]
+
+
+def test_the_ward_identity(tmp_path):
+    """With p/ = (k/ - m) - (k/ - p/ - m), the bubble cancels and only shifted tadpoles remain."""
+    terms = contract(tmp_path)
+    assert terms
+    assert all(min(term.integral.indices) <= 0 for term in terms)
+
+
+def test_partial_fractions_sum_to_the_integrand(tmp_path):
+    diagrams, matcher = load(tmp_path)
+    match = matcher.match(diagrams[1])
+    # k² = 7, (k - p)² = 11 and m = 2.
+    values = [Fraction(7), Fraction(3), Fraction(7)]
+    total = sum(
+        Fraction(str(part.numerator(0, 0, 2) / part.denominator(0, 0, 2))) / math.prod(map(pow, values, part.powers))
+        for part in match.parts
+    )
+    assert (match.status, len(match.parts), total) == ("matched", 2, 1 / math.prod(values))
+
+
+@pytest.mark.parametrize(
+    ("rule", "cause"),
+    [
+        ("gamma(s1, s2, nu)", "stands only once"),
+        ("gamma(s1, s2, mu3) + 1", "different open indices"),
+        ("gamma(s1, s2)", "Lorentz index of A"),
+        ("gamma(s1, s2, mu3)/g(p1, p1)", "can divide"),
+        ("system(s1, s2)", "unknown function"),
+        ("x*gamma(s1, s2, mu3)", "unknown symbol 'x'"),
+        ("gamma(s1, s2, mu3); #system ls", "unexpected ';'"),
+    ],
+)
+def test_a_bad_rule_never_reaches_form(tmp_path, rule, cause):
+    with pytest.raises(InputError, match=cause):
+        contract(tmp_path, rules=FILES["rules"].replace("I*e*gamma(s1, s2, mu3)", f'"{rule}"'))
+
+
+@settings(derandomize=True, deadline=None, max_examples=300, database=None)
+@given(st.randoms(use_true_random=True), st.sampled_from(sorted(FILES)))
+def test_damaged_files_give_a_result_or_our_error(tmp_path_factory, chance, name):
+    place = chance.randrange(len(FILES[name]))
+    text = (
+        FILES[name][:place] + chance.choice(["", *"()[],;*-+012kpsm\n:"]) + FILES[name][place + chance.randint(0, 2) :]
+    )
+    folder = tmp_path_factory.getbasetemp()
+    try:
+        diagrams, matcher = load(folder, **{name: text})
+        if diagrams and (projector := read_projector(folder / "projector")):
+            assert all(x.denominator for x in interfere(projector, diagrams[0], read_rules(folder / "rules"), matcher))
+    except InputError as error:
+        assert error.path

@@ -1,0 +1,141 @@
+"""The Python interface, and the readers of lists, tables and job files."""
+
+import subprocess
+import sys
+from fractions import Fraction
+
+import pytest
+import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from reduze.app import InputError, Integral, Project, factorizing
+from reduze.app.formats.reading import read_contents
+from reduze.app.jobs.job_file import plan
+from reduze.app.project import Folder
+from reduze.app.settings import Settings
+from reduze.ibpgen import make_configuration
+
+KINEMATICS = {
+    "incoming_momenta": ["p"],
+    "outgoing_momenta": ["q"],
+    "momentum_conservation": ["q", "p"],
+    "kinematic_invariants": [["S", 2], ["I", 2]],
+    "scalarproduct_rules": [[["p", "p"], "S"]],
+}
+FAMILIES = [{"name": "f", "loop_momenta": ["k"], "propagators": [["k", "I"], ["k+p", "I"]]}]
+TADPOLE, BUBBLE = Integral("f", (1, 0)), Integral("f", (1, 1))
+seeded = settings(derandomize=True, deadline=None, max_examples=500, database=None)
+
+
+def test_coefficients_as_sympy_and_as_numbers():
+    rules = Project.build(KINEMATICS, FAMILIES).reduce(["f[2,1]", Integral("f", (0, 0))])
+    d, s, m2 = sympy.symbols("d S I")
+    assert sympy.cancel(rules["f[2,1]"][BUBBLE].to_sympy() - (d - 3) / (4 * m2 - s)) == 0
+    assert rules["f[2,1]"][TADPOLE].evaluate({"d": 5, "S": 1, "I": "1/2"}) == Fraction(-3)
+    assert (rules["f[0,0]"], rules.masters, len(rules)) == ({}, [TADPOLE, BUBBLE], 2)
+
+
+def test_values_and_switches():
+    assert Project.build(KINEMATICS, FAMILIES, symmetries=False).masters() == [TADPOLE, Integral("f", (0, 1)), BUBBLE]
+    # At threshold the bubble is a tadpole.
+    rules = Project.build(KINEMATICS, FAMILIES, values={"S": 4, "I": 1}).reduce([BUBBLE])
+    assert repr(rules[BUBBLE][TADPOLE]) == "(d-2)/(2*(d-3))"
+
+
+def test_matrices():
+    equations = Project.build(KINEMATICS, FAMILIES).differential_equations(epsilon="e", change={"I": 1})
+    assert (equations.basis, equations.variables) == ([TADPOLE, BUBBLE], ["S"])
+    assert list(map(repr, equations.letters)) == ["S", "S-4"]
+    assert equations.to_sympy("S")[0, :].is_zero_matrix
+
+
+def test_bad_input_raises_our_error():
+    with pytest.raises(InputError, match="did you mean 'f'"):
+        Project.build(KINEMATICS, FAMILIES).reduce(["ff[1,1]"])
+
+
+def test_a_hopeless_default_basis_gives_way(monkeypatch):
+    monkeypatch.setattr(factorizing, "_MOST_TERMS", 3)
+    monkeypatch.setattr(factorizing, "_MANY_INVARIANTS", 0)
+    lines = [["k", "I"], ["l", "I"], ["k+l+p", "I"], ["k+p", 0], ["l+p", 0]]
+    sunrise = Project.build(KINEMATICS, [{"name": "f", "loop_momenta": ["k", "l"], "propagators": lines}])
+    with pytest.warns(UserWarning, match="factorizing ones are taken"):
+        rules = sunrise.reduce(["f[1,2,2,0,0]"])
+    assert rules.masters[-1] == Integral("f", (2, 1, 1, 0, 0))
+    assert dict(rules) == dict(sunrise.reduce(["f[1,2,2,0,0]"], masters=rules.masters))
+
+
+def test_a_reduction_loads_no_heavy_library(tmp_path):
+    code = (
+        "import sys; from reduze.app.cli import main; main(['example', 'doublebox', '-j', '1', '-q']);"
+        "print({'sympy', 'networkx', 'rich', 'zmq', 'mpi4py', 'reduze.qgrafio'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True) == "set()\n"
+
+
+def damaged(chance, text):
+    for _ in range(chance.randint(1, 2)):
+        place = chance.randrange(len(text))
+        text = (
+            text[:place]
+            + chance.choice(["", *'[]{}(),;:=>"-+*/^#\n 019tfé'])
+            + text[place + chance.choice([0, 1, 1, 3, 12]) :]
+        )
+    return text
+
+
+@pytest.fixture(scope="module")
+def samples(tmp_path_factory):
+    folder, rules = tmp_path_factory.mktemp("samples"), Project.build(KINEMATICS, FAMILIES).reduce(["f[2,1]", "f[0,0]"])
+    for name in ("form", "native", "json"):
+        rules.write(folder / name, name)
+    with pytest.warns(UserWarning, match="the name I"):
+        rules.write(folder / "a.m")
+    lists = [
+        '{INT["f",2,3,3,0,{2,1}], INT["f",{1,0}]}',
+        "f 2 3  3 0  2 1\nf[1,1] # 3",
+        "a = S*f[1,1] + f[1,0]/(d-2),\nf[2,1]",
+    ]
+    return [*(path.read_text() for path in sorted(folder.iterdir())), *lists]
+
+
+@seeded
+@given(st.randoms(use_true_random=True))
+def test_damaged_lists_and_tables(tmp_path_factory, samples, chance):
+    path = tmp_path_factory.getbasetemp() / "damaged"
+    path.write_text(damaged(chance, chance.choice(samples)))
+    try:
+        assert read_contents(path, make_configuration(KINEMATICS, FAMILIES)).kind in ("list", "rules", "combinations")
+    except InputError as error:
+        assert error.path == path
+
+
+JOB_FILES = [
+    """jobs:
+  - reduce_sectors:
+      sector_selection: {select_recursively: [[f, 3]], t_restriction: [-1, 2]}
+      identities: {ibp: [{r: [t, t+1], s: [0, 2]}]}
+  - export: {input_file: a, output_file: b, new_parameters: [x], reparametrization_rules: [[S, 1/x]]}
+""",
+    """jobs:
+  - reduce_sectors:
+      reduce: [{topologies: [f], sectors: [b11], r: 4, s: 1, d: 2}]
+      select_integrals: {select_mandatory_list: [[f, a]]}
+  - kira2math: {target: [[f, a]], reconstruct_mass: true}
+""",
+]
+
+
+@seeded
+@given(st.randoms(use_true_random=True))
+def test_damaged_job_files(tmp_path_factory, chance):
+    folder = tmp_path_factory.getbasetemp()
+    (folder / "config").mkdir(exist_ok=True)
+    (folder / "config/kinematics.yaml").write_text(str({"kinematics": KINEMATICS}))
+    (folder / "config/integralfamilies.yaml").write_text(str({"integralfamilies": FAMILIES}))
+    (folder / "jobs.yaml").write_text(damaged(chance, chance.choice(JOB_FILES)))
+    try:
+        assert len(plan(folder / "jobs.yaml", Folder(folder, Settings()), print)) <= 2
+    except InputError as error:
+        assert error.path == folder / "jobs.yaml"

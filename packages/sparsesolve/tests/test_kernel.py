@@ -1,0 +1,188 @@
+"""Each routine of the kernel against its twin, on every instruction set of this machine."""
+
+import re
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from flint import fmpz_mpoly_ctx
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import twins
+from reduze.sparsesolve import Coefficients, Echelon, Probe, RationalFunction, Spelling, Unit, _kernel
+from reduze.sparsesolve.modular.grid import Grid, count_points, subsets
+from reduze.sparsesolve.probe import primes, residues
+
+seeded = settings(derandomize=True, deadline=None, max_examples=60, database=None)
+every_set = pytest.mark.parametrize("instructions", _kernel.instruction_sets())
+# The smallest gap below 2^50, and nearly the largest.
+PRIMES = [next(primes(50, 0)), next(primes(50, 26))]
+chances = st.randoms(use_true_random=True)
+
+
+def words(values):
+    return np.array(values, np.uint64)
+
+
+def extreme(chance, prime):
+    """Overflows hide among the largest residues."""
+    return chance.choice([prime - 1, prime - 2, prime // 2, prime // 2 + 1, 1, chance.randrange(1, prime)])
+
+
+@seeded
+@given(chances, st.integers(1, 12))
+def test_echelon(chance, width):
+    prime = Probe(0).prime
+    twin, kernel = twins.Echelon(prime), Echelon(prime)
+    rows = [
+        {
+            k * 10**15: chance.choice([1, prime - 1, chance.randrange(1, prime)])
+            for k in chance.sample(range(width), chance.randint(0, min(width, 3)))
+        }
+        for _ in range(2 * width)
+    ]
+    for row in rows:
+        solved = kernel.add(np.array([0, len(row)]), np.array(list(row), np.int64), words(list(row.values())))
+        assert solved.tolist() == [twin.add(row)]
+        vector = {k * 10**15: chance.randrange(prime) for k in range(width)}
+        found = kernel.reduce(np.array(list(vector)), words(list(vector.values())))
+        keys = [*found.columns.tolist(), *(-1 - found.rows).tolist()]
+        assert dict(zip(keys, [*found.values.tolist(), *found.weights.tolist()], strict=True)) == twin.reduce(vector)
+
+
+@seeded
+@given(st.lists(st.tuples(st.integers(-(2**63), 2**63 - 1), st.integers(0, PRIMES[0] - 1))))
+def test_scale(pairs):
+    found = _kernel.scale(np.array([a for a, _ in pairs], np.int64), words([b for _, b in pairs]), PRIMES[0])
+    assert found.tolist() == [a * b % PRIMES[0] for a, b in pairs]
+
+
+@every_set
+@seeded
+@given(chances, st.sampled_from(PRIMES), st.integers(1, 35), st.sampled_from([3, 20, 1500]))
+def test_replay(instructions, chance, prime, count, longest):
+    first = _kernel.FIRST_VARIABLE
+    nodes = [(), (0, 0), (1, 0), (first, 0), (first + 1, 0)]
+    for _ in range(12):
+        operands = [
+            chance.randrange(len(nodes)) for _ in range(1 + 2 * chance.randint(1, longest if len(nodes) < 8 else 5))
+        ]
+        nodes.append((chance.randrange(1, len(nodes)),) if chance.random() < 0.3 else tuple(operands))
+    outputs = [chance.randrange(len(nodes)) for _ in range(4)] + list(range(len(nodes)))[:: chance.choice([1, 99])]
+    constants, points = (
+        [extreme(chance, prime), extreme(chance, prime)],
+        [[extreme(chance, prime) for _ in "xy"] for _ in range(count)],
+    )
+    try:
+        values = [
+            twins.replay(nodes, {0: constants[0], 1: constants[1], first: x, first + 1: y}, prime) for x, y in points
+        ]
+    except ValueError:
+        return
+    graph = (
+        np.cumsum([0, *map(len, nodes)]),
+        np.array([k for node in nodes for k in node], np.uint32),
+        np.array(outputs, np.uint32),
+    )
+    out, tape = np.empty((len(outputs), count), np.uint64), _kernel.Tape(*graph)
+    tape.replay(words(constants), words(points), out, prime, instructions)
+    assert out.tolist() == [[row[k] for row in values] for k in outputs]
+    assert tape.products == _kernel.count_products(*graph) == twins.products(nodes, outputs)
+
+
+@every_set
+def test_a_vanishing_pivot_is_reported(instructions):
+    tape = _kernel.Tape(
+        np.array([0, 2, 3]), np.array([_kernel.FIRST_VARIABLE, 0, 0], np.uint32), np.array([1], np.uint32)
+    )
+    with pytest.raises(_kernel.Unlucky):
+        tape.replay(words([]), words([[5], [0], [7]]), np.empty((1, 3), np.uint64), PRIMES[0], instructions)
+
+
+@every_set
+@seeded
+@given(chances, st.sampled_from(PRIMES), st.integers(1, 20), st.sampled_from([1, 7, 130, 2100]))
+def test_multiply(instructions, chance, prime, rows, inner):
+    left, right = ([[extreme(chance, prime)] * inner for _ in range(count)] for count in (rows, 3))
+    left[0] = [extreme(chance, prime) for _ in range(inner)]
+    out = np.empty((rows, 3), np.uint64)
+    _kernel.multiply(words(left), words(right), out, prime, instructions)
+    assert out.tolist() == twins.multiply(left, right, prime)
+
+
+@every_set
+@seeded
+@given(chances, st.sampled_from(PRIMES), st.integers(1, 3))
+def test_interpolate(instructions, chance, prime, variables):
+    bounds = np.array([chance.randint(0, 2 + int(row.sum())) for row in subsets(variables)])
+    grid = Grid.within(bounds, variables)
+    assert len(grid) == count_points(bounds, variables)
+    nodes = residues(chance, variables * grid.longest).reshape(variables, -1)
+    polynomials = [{tuple(e): extreme(chance, prime) for e in grid.exponents.tolist()} for _ in range(2)]
+    values = words(
+        [[twins.evaluate(terms, point, prime) for point in grid.points(nodes).tolist()] for terms in polynomials]
+    )
+    _kernel.interpolate(values, grid.exponents, grid.orders, nodes, prime, instructions)
+    assert values.tolist() == [list(terms.values()) for terms in polynomials]
+
+
+@seeded
+@given(
+    st.lists(st.integers(-(10**40), 10**40).filter(bool), min_size=3, max_size=3), st.integers(1, 10**6), st.booleans()
+)
+def test_lift(numerators, denominator, enough):
+    moduli, probe = [p for _, p in zip(range(4 if enough else 1), primes(50, 1), strict=False)], Probe(1)
+    terms = {(k,): Fraction(a, denominator) for k, a in enumerate(numerators)}
+    images = [words([[twins.evaluate({(): c}, (), p) for c in terms.values()]]) for p in moduli]
+    expected = words([twins.evaluate(terms, probe.point.tolist(), probe.prime)])
+    exponents = np.arange(3, dtype=np.uint16)[:, None].copy()
+    packed, starts = _kernel.lift(
+        images, words(moduli), words([[1] * len(moduli)]), exponents, probe.prime, probe.point, expected
+    )
+    assert len(packed) or not enough
+    if len(packed):
+        assert _kernel.evaluate(packed, starts[None].copy(), words([9]), PRIMES[0]).tolist() == [
+            twins.evaluate(terms, [9], PRIMES[0])
+        ]
+
+
+RING = fmpz_mpoly_ctx.get(("x", "y"), "lex")
+polynomials = st.dictionaries(
+    st.tuples(st.integers(0, 3), st.integers(0, 3)), st.integers(-(10**30), 10**30) | st.integers(-2, 2), max_size=4
+).map(RING.from_dict)
+
+
+@seeded
+@given(polynomials, polynomials.filter(bool))
+def test_packing_printing_and_evaluating(above, below):
+    function = RationalFunction(above, below)
+    packed = Coefficients.from_bytes(Coefficients.of(RING, [function]).to_bytes())
+    assert list(packed) == [function]
+    value = Fraction(int(above(12345, 678)), int(below(12345, 678)))
+    assert packed.at(words([12345, 678]), PRIMES[0]).tolist() == [twins.evaluate({(): value}, (), PRIMES[0])]
+    for spelling in (Spelling(), Spelling(negative_powers=True), Spelling(denominator="den", numerator="num")):
+        # Python reads the text, with each number as a fraction.
+        text = re.sub(r"\d+", r"F(\g<0>)", packed.texts(spelling)[0]).replace("^", "**")
+        assert (
+            eval(
+                text,
+                {"F": Fraction, "x": Fraction(12345), "y": Fraction(678), "den": lambda a: 1 / a, "num": lambda a: a},
+            )
+            == value
+        )
+
+
+def test_the_unit_is_restored():
+    x, y = RING.gens()
+    packed = Coefficients.of(RING, [RationalFunction(x * y + 3, y - 4)])
+    assert packed.texts(unit=Unit("m", {"m": 1, "y": 2}, np.array([-2]))) == ["(x*y+3*m^2)/(m^2*(y-4*m^2))"]
+
+
+def test_bounds_are_checked():
+    with pytest.raises(ValueError, match="starts"):
+        Echelon(PRIMES[0]).add(np.array([0, 5]), np.array([1]), words([1]))
+    with pytest.raises(ValueError, match="later"):
+        _kernel.Tape(np.array([0, 1]), np.array([7], np.uint32), np.array([0], np.uint32))
+    with pytest.raises(ValueError, match="out of range"):
+        _kernel.evaluate(words([1]), np.array([[0, 9]]), words([1]), PRIMES[0])

@@ -1,0 +1,201 @@
+"""Both solvers against dense linear algebra, with accidents, checkpoints and workers."""
+
+import random
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+from flint import fmpq, fmpq_mat, fmpz_mpoly_ctx
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from reduze.sparsesolve import (
+    Probe,
+    RationalFunction,
+    Store,
+    StoreError,
+    System,
+    Tape,
+    TooLarge,
+    factorize,
+    make_worker,
+    solve,
+)
+from reduze.sparsesolve.probe import primes
+from reduze.sparsesolve.solution import Solution
+from reduze.sparsesolve.verification import holds
+
+both = pytest.mark.parametrize("method", ["modular", "exact"])
+RING = fmpz_mpoly_ctx.get(("x", "y"), "lex")
+X, Y = RING.gens()
+
+
+def random_rows(chance, ring, width):
+    def entry():
+        return sum(
+            (chance.randint(-3, 3) * x for x in ring.gens() if chance.random() < 0.4),
+            ring.constant(chance.randint(-3, 3)),
+        )
+
+    rows = [
+        {k: entry() for k in chance.sample(range(width), chance.randint(1, min(4, width)))} for _ in range(width - 2)
+    ]
+    sums = [
+        {k: a.get(k, 0) * factor + b.get(k, 0) for k in a | b}
+        for a, b in zip(rows, rows[2:], strict=False)
+        for factor in [entry()]
+    ]
+    return chance.sample(rows + sums, len(rows + sums))
+
+
+def at(polynomial, point):
+    return polynomial(*point) if point else polynomial.leading_coefficient() if polynomial else 0
+
+
+@settings(derandomize=True, deadline=None, max_examples=150, database=None)
+@given(st.randoms(use_true_random=True), st.integers(0, 5), st.integers(3, 9))
+def test_against_dense_elimination(chance, variables, width):
+    ring = fmpz_mpoly_ctx.get(tuple("abcde"[:variables]), "lex")
+    rows, point = random_rows(chance, ring, width), [chance.getrandbits(60) for _ in range(variables)]
+    dense, rank = fmpq_mat(
+        [[at(row[k], point) if k in row else 0 for k in reversed(range(width))] for row in rows]
+    ).rref()
+    expected = {k: {k: 1} for k in range(width)}
+    for row in dense.tolist()[:rank]:
+        (lead, _), *others = ((width - 1 - k, value) for k, value in enumerate(row) if value)
+        expected[lead] = {k: -value for k, value in others}
+    targets = chance.sample(range(width), chance.randint(0, width))
+    solutions = [solve(System.from_rows(ring, rows), targets, method=method) for method in ("modular", "exact")]
+    for solution in solutions:
+        for position, target in enumerate(targets):
+            found = {
+                k: fmpq(at(c.numerator, point), at(c.denominator, point)) for k, c in solution.row(position).items()
+            }
+            assert found == expected[target]
+    assert solutions[0].coefficients.texts() == solutions[1].coefficients.texts()
+
+
+def recurrence(length):
+    return System.from_rows(RING, [{k + 2: X + k, k + 1: Y - k, k: X * Y + 1} for k in range(length)])
+
+
+@both
+def test_a_bad_point_is_replaced(method):
+    """At the first attempt's point, the pivot of the first row vanishes."""
+    pivot = X - int(Probe(2, 1).point[0])
+    solution = solve(System.from_rows(RING, [{2: pivot, 1: Y, 0: 1}]), [2, 1], method=method)
+    assert solution.row(0) == {1: RationalFunction(-Y, pivot), 0: -1 / RationalFunction(pivot)}
+
+
+@both
+@pytest.mark.parametrize("prime", [next(primes(50, 0)), Probe(2, 1).prime], ids=["sampling", "selecting"])
+@pytest.mark.parametrize("place", [0, 1])
+def test_a_bad_prime_is_replaced(method, prime, place):
+    row = {0: X + 1, 1: Y + 2}
+    row[place] *= prime
+    assert solve(System.from_rows(RING, [row]), [1], method=method).row(0) == {0: RationalFunction(-row[0], row[1])}
+
+
+def test_the_check_notices_one_wrong_coefficient():
+    system = recurrence(5)
+    right = solve(system, [5, 6])
+    wrong = Solution(right.targets, right.starts, right.columns, right.coefficients.take(np.array([0, 1, 2, 2])))
+    assert holds(system, right, Probe(2, 9))
+    assert not holds(system, wrong, Probe(2, 9))
+
+
+@both
+def test_large_numbers_in_numerators_and_denominators(method):
+    below = (2**40 * X + Y) * (X + 3**50 * Y) * 7**90
+    solution = solve(System.from_rows(RING, [{1: below, 0: X * 10**5000 + 1}]), [1], method=method)
+    assert solution.row(0) == {0: RationalFunction(-X * 10**5000 - 1, below)}
+    assert len(factorize(below)[1]) == 2
+
+
+@both
+def test_tasks_may_finish_in_any_order(method):
+    chance, count = random.Random(0), []
+
+    def distribute(context, source):
+        workers, out = [make_worker(context) for _ in range(3)], []
+        while (task := source.next_task()) or out:
+            out += [task] * bool(task)
+            if not task or len(out) > 4:
+                ticket, data = out.pop(chance.randrange(len(out)))
+                source.finish(ticket, chance.choice(workers)(data))
+                count.append(ticket)
+
+    system, targets = recurrence(25), range(27)
+    shared = solve(system, targets, method=method, distribute=distribute, memory=300_000)
+    assert shared.coefficients.texts() == solve(system, targets, method=method).coefficients.texts()
+    assert len(count) > 2
+
+
+@both
+def test_a_checkpoint_saves_finished_work(tmp_path, method):
+    """The first run has so little memory that it works in batches or on disk."""
+
+    def run(limit, done):
+        def distribute(context, source):
+            worker = make_worker(context)
+            while task := source.next_task():
+                if len(done) == limit:
+                    raise KeyboardInterrupt
+                source.finish(task[0], worker(task[1]))
+                done.append(task)
+
+        with closing(Store(tmp_path / "store", interval=0)) as store:
+            return solve(recurrence(25), range(27), method=method, store=store, memory=200_000, distribute=distribute)
+
+    whole, first, second = [], [], []
+    expected = run(None, whole).coefficients.texts()
+    (tmp_path / "store").unlink()
+    with pytest.raises(KeyboardInterrupt):
+        run(len(whole) - 2, first)
+    assert run(None, second).coefficients.texts() == expected
+    assert len(second) < len(whole) / 2
+
+
+def test_too_large_a_result_is_refused_beforehand():
+    with pytest.raises(TooLarge, match="terms"):
+        solve(recurrence(20), [21], most_terms=50)
+    with pytest.raises(TooLarge, match="memory"):
+        solve(recurrence(20), [21], method="modular", memory=1000)
+    assert solve(recurrence(20), [21], memory=1000).row(0) == solve(recurrence(20), [21]).row(0)
+
+
+@pytest.mark.parametrize("instructions", Tape.instruction_sets())
+def test_the_tape_gives_the_solution_at_points(instructions):
+    tape, point = Tape(recurrence(6), [7]), np.array([123456789, 987654321], np.uint64)
+    expected = solve(recurrence(6), [7]).coefficients.at(point, tape.prime)
+    assert tape.values(point[None], instructions)[:, 0].tolist() == expected.tolist()
+
+
+def stored(path, **fingerprint):
+    with closing(Store(path, fingerprint)) as store:
+        store.put("key", b"x" * 100_000)
+    return path
+
+
+def test_a_stale_store_says_what_changed(tmp_path):
+    with closing(Store(stored(tmp_path / "s", masses="1", order="a"), {"masses": "2", "order": "a"})) as store:
+        assert store.get("key") is None
+        assert store.discarded.endswith("this changed: masses")
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda data: data[:-20_000], lambda data: data.replace(b"xxxx", b"xyxx", 1), lambda data: b"text" * 99]
+)
+def test_a_damaged_store_is_refused(tmp_path, damage):
+    path = stored(tmp_path / "s")
+    path.write_bytes(damage(path.read_bytes()))
+    with closing(Store(path)) as store, pytest.raises(StoreError, match="damaged"):
+        store.get("key")
+
+
+def test_a_newer_store_is_refused(tmp_path):
+    with closing(sqlite3.connect(stored(tmp_path / "s"))) as database:
+        database.execute("PRAGMA user_version = 99")
+    with closing(Store(tmp_path / "s")) as store, pytest.raises(StoreError, match="format 99"):
+        store.get("key")
