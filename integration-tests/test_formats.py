@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+from itertools import pairwise
 
 import pytest
 import sympy
@@ -37,7 +38,7 @@ def test_every_format_is_read_back(box):
     expected = reduced(box, TARGETS)
     reduze(box, "reduce", "targets", "-o", "0.m")
     names = ["0.m", "1.inc", "2.mpl", "3.red", "4.json", "5.m"]
-    jobs(box, *(("export", {"input_file": a, "output_file": b}) for a, b in zip(names, names[1:], strict=False)))
+    jobs(box, *(("export", {"input_file": a, "output_file": b}) for a, b in pairwise(names)))
     assert table((box / "4.json").read_text()) == expected
     assert (box / "5.m").read_bytes() == (box / "0.m").read_bytes()
     assert expected["box[1,1,0,0]"] == {}

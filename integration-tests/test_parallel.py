@@ -1,7 +1,6 @@
 """Real MPI ranks and ZeroMQ processes, and runs that are killed."""
 
 import json
-import os
 import random
 import re
 import resource
@@ -11,6 +10,7 @@ import sqlite3
 import subprocess
 import time
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -53,10 +53,10 @@ def end(process):
 
 def processes_in(folder):
     found = []
-    for name in filter(str.isdigit, os.listdir("/proc")):
+    for link in Path("/proc").glob("[0-9]*"):
         try:
-            if os.readlink(f"/proc/{name}/cwd") == str(folder):
-                found.append(int(name))
+            if (link / "cwd").readlink() == folder:
+                found.append(link.name)
         except OSError:
             continue
     return found

@@ -3,9 +3,23 @@
 import argparse
 from pathlib import Path
 
-from tools.benchmark import reductions
+from tools.benchmark import commands, parts, plots, reductions
 
-BENCHMARKS = {f.__name__: f for f in (reductions.reduce, reductions.solvers)}
+BENCHMARKS = {
+    f.__name__: f
+    for f in (
+        reductions.reduce,
+        reductions.solvers,
+        reductions.peer,
+        reductions.growth,
+        parts.kernel,
+        parts.sectors,
+        commands.diffeq,
+        commands.diagrams,
+        commands.parallel,
+        plots.plot,
+    )
+}
 
 parser = argparse.ArgumentParser(
     description=__doc__,
@@ -19,5 +33,8 @@ parser.add_argument("--no-symmetries", action="store_true")
 parser.add_argument("--stages", action="store_true")
 parser.add_argument("--limit", type=float, default=1000, help="wall seconds for one run")
 parser.add_argument("--save", type=Path, help="keep the CPU times of reduce, for plot")
+parser.add_argument("--ratracer", type=Path, help="the binary, for peer")
 arguments = parser.parse_intermixed_args()
+if (arguments.what == "peer" and not arguments.ratracer) or (arguments.what == "plot" and not arguments.save):
+    parser.error("peer needs --ratracer, and plot needs --save")
 BENCHMARKS[arguments.what](arguments)

@@ -83,3 +83,43 @@ def solvers(options: Namespace) -> None:
         best = min((cost.cpu for cost in costs[:2] if not cost.status), default=None)
         ratio = f"{costs[2].cpu / best:.2f}" if best and not costs[2].status else ""
         row(name, *(cost.cells()[0] for cost in costs), ratio, costs[1].cells()[2])
+
+
+def peer(options: Namespace) -> None:
+    """Our solver and the binary given as --ratracer, on the same selected equations."""
+    solving = ("selecting", "recording", "denominators", "powers", "bounds", "numerators", "verifying", "writing")
+    head("problem", "equations", "our solver, CPU s", "Ratracer, CPU s", "ratio")
+    for name in options.problems or PROBLEMS:
+        with copy_of(problem(name)) as folder:
+            measure([*REDUCE, "-j", 1], folder)
+            ours = sum(cost.cpu for stage, cost in stages(folder, "reduce").items() if stage in solving)
+            measure([*REDUCE, "-j", 1, "--write-system", "system"], folder)
+            # Ratracer keeps the coefficients whose names match these patterns.
+            (folder / "wanted").write_text("".join(f"CO[{x},*\n" for x in (folder / "targets").read_text().split()))
+            steps = "load-equations system solve-equations choose-equation-outputs drop-equations keep-outputs wanted"
+            last = "optimize finalize reconstruct --inmem --factor-scan --shift-scan --threads=1 --to=theirs"
+            theirs = measure([options.ratracer.resolve(), *steps.split(), *last.split()], folder, options.limit)
+            count = (folder / "system").read_text().count("\n\n")
+            row(
+                name,
+                f"{count:,}",
+                f"{ours:.2f}",
+                theirs.cells()[0],
+                "" if theirs.status else f"{theirs.cpu / ours:.0f}",
+            )
+
+
+def growth(options: Namespace) -> None:
+    """Ranks 2 to 8 in the top sector, and ten times the targets by placing a dot or two."""
+    head("problem", "rank", "targets", "terms of the system", "table kB", "CPU s", "MB")
+    for name in options.problems or ("dbox", "ttbar_a"):
+        family = (problem(name) / "targets").read_text().partition("[")[0]
+        for rank, copies in [*((rank, 1) for rank in range(2, 9)), (4, 10)]:
+            lines = [[1 + (k == a) + (k == b) for k in range(7)] for b in (-1, 0) for a in range(-1 if b else 0, 7)]
+            targets = [[*x, -a, a - s] for x in lines[:copies] for s in range(rank + 1) for a in range(s + 1)]
+            with copy_of(problem(name)) as folder:
+                (folder / "targets").write_text("\n".join(f"{family}{x}" for x in targets))
+                cost = measure([*REDUCE, "-j", 1], folder, options.limit)
+                measure([*REDUCE, "-j", 1, "--write-system", "system"], folder)
+                terms, size = (folder / "system").read_text().count("]*("), (folder / "out.m").stat().st_size // 1000
+                row(name, rank, len(targets), f"{terms:,}", f"{size:,}", *cost.cells()[::2])

@@ -128,5 +128,5 @@ def test_seeds_and_ranges():
 
 def test_orderings():
     ascending = [(1, 1, 0, 0), (1, 1, -1, 0), (1, 1, 0, -1), (1, 1, -5, 0), (2, 1, 0, 0), (1, 2, 0, 0)]
-    assert sorted(ascending[::-1], key=Ordering.NUMERATORS.key) == ascending
+    assert sorted(set(ascending), key=Ordering.NUMERATORS.key) == ascending
     assert sorted(ascending, key=Ordering.DOTS.key)[:3] == [ascending[0], *ascending[4:]]
