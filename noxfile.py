@@ -87,6 +87,7 @@ def integration_tests(session: nox.Session, *selection: str) -> None:
 def integration(session: nox.Session) -> None:
     """The installed bundle as its users run it, and the examples of the manual."""
     integration_tests(session, "-n", "2", "-m", "not long and not browser")
+    session.run("python", "tools/write_reference.py", "--check")
     session.run("python", "tools/run_examples.py", "README.md", *map(str, sorted(ROOT.glob("docs/*.md"))))
 
 

@@ -242,7 +242,8 @@ def test_the_anomalous_magnetic_moment(tmp_path):
     )
     # At the vertex F1 gamma + F2 i sigma q/2m, the part along p1 - p2 that gamma lacks belongs to F2.
     projector = (
-        "(gamma(s3, a, p2) - m*gamma(s3, a))*(gamma(a, b, mu1) + ((d-2)*s + 4*m^2)/(2*m*(4*m^2-s))*g(p2 - p1, mu1)*gamma(a, b))"
+        "(gamma(s3, a, p2) - m*gamma(s3, a))"
+        "*(gamma(a, b, mu1) + ((d-2)*s + 4*m^2)/(2*m*(4*m^2-s))*g(p2 - p1, mu1)*gamma(a, b))"
         "*(gamma(b, s2, p1) + m*gamma(b, s2))*2*m^2/((d-2)*s*(s-4*m^2)*I*e)"
     )
     legs = kinematics("q", "p1 p2", "s m", {"p1": "m^2", "p2": "m^2", "q": "s"})

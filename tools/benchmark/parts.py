@@ -36,7 +36,7 @@ def kernel(options: Namespace) -> None:
 def _four_loop_propagator() -> Configuration:
     rules = [[["p", "p"], "s"]]
     legs = {"incoming_momenta": ["p"], "outgoing_momenta": ["q"], "momentum_conservation": ["q", "p"]}
-    momenta = "a b c e a-p b-p c-p e-p a-b b-c c-e a-c a-e b-e".split()
+    momenta = [*"abce", *(f"{k}-p" for k in "abce"), "a-b", "b-c", "c-e", "a-c", "a-e", "b-e"]
     family = {"name": "f", "loop_momenta": list("abce"), "propagators": [[q, 0] for q in momenta]}
     kinematics = legs | {"kinematic_invariants": [["s", 2]], "scalarproduct_rules": rules}
     return make_configuration(kinematics, [family | {"top_level_sectors": [2047]}])

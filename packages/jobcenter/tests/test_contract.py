@@ -138,7 +138,8 @@ def test_only_a_worker_with_the_key_may_join_and_leave(tmp_path):
             stranger.connect(address)
             assert refusals.poll(20_000)
             stranger.disable_monitor()
-    code = f"import pathlib, reduze.jobcenter as j; j.join({address!r}, 'toy:Program', pathlib.Path({str(tmp_path / 'key')!r}))"
+    key = f"pathlib.Path({str(tmp_path / 'key')!r})"
+    code = f"import pathlib, reduze.jobcenter as j; j.join({address!r}, 'toy:Program', {key})"
     with subprocess.Popen([sys.executable, "-c", code], cwd=Path(toy.__file__).parent) as worker:
         time.sleep(2.5)
         worker.terminate()

@@ -24,7 +24,8 @@ class Store:
     """Bytes by name, written in transactions at most `interval` seconds apart. A short run writes nothing.
 
     `fingerprint` names what the contents depend on. If it differs from the stored one, the store starts
-    empty and `discarded` says why. `resumed` tells whether an earlier run's work was used. One thread at a time may use it.
+    empty and `discarded` says why. `resumed` tells whether an earlier run's work was used.
+    One thread at a time may use it.
     """
 
     def __init__(self, path: Path, fingerprint: Mapping[str, str] | None = None, interval: float = 1.0) -> None:
