@@ -29,7 +29,7 @@ def presolved(templates: Templates, lines: list[int]) -> Templates:
     ibp = ~templates.lorentz
     rows = weights[ibp].reshape(ibp.sum(), -1)
     weights[ibp] = _eliminated(rows, np.repeat(cost, size + 1)).reshape(len(rows), -1, size + 1)
-    present = weights.any(axis=2)
+    present = np.asarray(weights.any(axis=2))
     order = np.argsort(present @ cost, kind="stable")
     identity, kind = np.nonzero(present[order])
     weights = weights[order[identity], kind]

@@ -42,7 +42,8 @@ class Templates:
 
     def multipliers(self, seeds: NDArray[np.int64]) -> NDArray[np.float64]:
         """The weight of each term, one row a seed. They are whole; floating point is just faster to multiply."""
-        return np.column_stack([seeds, np.ones(len(seeds))]) @ self.weights.T.astype(np.float64)
+        extended: NDArray[np.float64] = np.column_stack([seeds, np.ones(len(seeds))])
+        return extended @ self.weights.T.astype(np.float64)
 
 
 def by_powers(family: Family, polynomial: fmpq_mpoly) -> dict[tuple[int, ...], fmpq_mpoly]:

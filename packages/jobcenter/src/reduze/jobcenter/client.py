@@ -1,7 +1,7 @@
 """The main loop of every process: ask the center for work, and be a manager or a worker."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from importlib import import_module
@@ -23,6 +23,7 @@ class Client:
         self.welcome: messages.Welcome | None = None
         self.working = False
         self.error: Exception | None = None
+        self._last: tuple[bytes, Callable[[bytes], bytes]] | None = None
 
     @cached_property
     def _program(self) -> Program:
@@ -30,6 +31,13 @@ class Client:
         module, _, factory = self._name.partition(":")
         program: Program = getattr(import_module(module), factory)(Path(self.welcome.folder))
         return program
+
+    def _worker(self, shared: bytes) -> Callable[[bytes], bytes]:
+        """A job often distributes several sources with one context, and setting a worker up may be dear."""
+        if self._last is None or self._last[0] != shared:
+            self._last = None
+            self._last = shared, self._program.worker(shared)
+        return self._last[1]
 
     def run(self) -> None:
         """Until the center says stop."""
@@ -71,6 +79,7 @@ class Client:
 
     def _manage(self, job: Job) -> None:
         assert self.welcome is not None
+        self._last = None
 
         def report(message: messages.Report) -> None:
             if self._office.stopped and message.kind == "progress":
@@ -78,7 +87,7 @@ class Client:
             self._office.send(CENTER, message)
 
         def distribute(shared: bytes, source: TaskSource) -> None:
-            own, *others = self._office.distribute(shared, source, lambda: self._program.worker(shared))
+            own, *others = self._office.distribute(shared, source, lambda: self._worker(shared))
             context.log(f"{own} tasks done here" + "".join(f", {count} tasks by a worker" for count in others))
 
         context = Context(job, Path(self.welcome.folder), self.welcome.processes, report, distribute)
@@ -103,7 +112,7 @@ class Client:
                 continue
             with self._work_for(job):
                 if isinstance(order, messages.Setup):
-                    work = self._program.worker(order.data)
+                    work = self._worker(order.data)
                 elif isinstance(order, messages.Task):
                     start = time.monotonic()
                     result = work(order.data)

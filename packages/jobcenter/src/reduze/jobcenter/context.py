@@ -80,4 +80,4 @@ class Program(Protocol):
         """Do a job."""
 
     def worker(self, context: bytes) -> Callable[[bytes], bytes]:
-        """The function from task to result for one call of `Context.distribute`."""
+        """The function from task to result for a context of `Context.distribute`. It may be used again."""

@@ -145,7 +145,7 @@ class _Trial:
 
     def _promising(self, candidates: Sequence[Integral]) -> Iterator["_Trial"]:
         """An exchange can remove only the factors below its coefficient, and brings in those above."""
-        moves = []
+        moves: list[tuple[int, int, Term, Term]] = []
         for new in candidates:
             for old, value in self.rows[new].items():
                 added = (w for text, w in self.factors(value.numerator).items() if text not in self.denominators)

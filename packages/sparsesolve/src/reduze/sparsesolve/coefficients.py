@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 from flint import fmpz, fmpz_mpoly, fmpz_mpoly_ctx
@@ -15,7 +14,6 @@ from reduze.sparsesolve.arrays import Integers, Residues, ranges, starts_of
 from reduze.sparsesolve.factoring import Factored, Factors, in_order, unpacked
 from reduze.sparsesolve.rational import RationalFunction
 from reduze.sparsesolve.spelling import Spelling, Unit
-from reduze.sparsesolve.spool import Spool
 from reduze.sparsesolve.tasks import pack, unpack
 
 _FORMAT = 1
@@ -40,8 +38,7 @@ class Coefficients:
     def of(ring: fmpz_mpoly_ctx, functions: Sequence[RationalFunction]) -> Coefficients:
         """These functions, packed."""
         factors = Factors(ring)
-        entries = [factors.factored(function) for function in functions]
-        return packed(factors, lambda: iter(entries), Spool(1 << 62))
+        return packed(factors, [factors.factored(function) for function in functions])
 
     def __len__(self) -> int:
         return len(self._bounds)
@@ -126,29 +123,21 @@ def bounds_of(starts: Integers) -> Integers:
     return np.column_stack([starts[:-1], starts[1:]])
 
 
-def packed(factors: Factors, entries: Callable[[], Iterator[Factored]], spool: Spool) -> Coefficients:
-    """The entries in their unique form. They are read twice, and never all held at once."""
-    ring, below = factors.ring, 0
-    for entry in entries():
+def packed(factors: Factors, entries: Sequence[Factored], below: int = 0) -> Coefficients:
+    """The entries in their unique form, as if the factors with these powers were in a denominator too."""
+    for entry in entries:
         below |= entry.powers
-    used = {*range(ring.nvars()), *(position for position, _ in unpacked(below))}
+    used = {*range(factors.ring.nvars()), *(position for position, _ in unpacked(below))}
     ordered = in_order(factors.polynomials[position] for position in used)
-    positions = [factors.polynomials.index(factor) for factor in ordered]
+    positions = [factors.texts.index(str(factor)) for factor in ordered]
     unlimited, width = [(position, -1) for position in positions], len(factors.polynomials)
-    tables, places = [np.empty((0, len(ordered)), np.int16)], [np.empty((0, 2), np.int64)]
-    stream = entries()
-    while portion := list(islice(stream, 1024)):
-        rests, rows = [], []
-        for numerator, number, powers in portion:
-            rest, above = factors.strip(numerator, unlimited)
-            rests.append((rest, fmpz(number)))
-            rows += [above.to_bytes(2 * width, "little"), powers.to_bytes(2 * width, "little")]
-        table = np.frombuffer(b"".join(rows), "<i2").reshape(len(portion), 2, width)
-        tables.append((table[:, 0] - table[:, 1])[:, positions])
-        words, bounds = _parse(ring, rests)
-        places.append(bounds + spool.words)
-        spool.append(words)
-    return Coefficients(ring, ordered, np.concatenate(tables), spool.finish(), np.concatenate(places))
+    rests, rows = [], []
+    for numerator, number, powers in entries:
+        rest, above = factors.strip(numerator, unlimited)
+        rests.append((rest, fmpz(number)))
+        rows += [above.to_bytes(2 * width, "little"), powers.to_bytes(2 * width, "little")]
+    table = np.frombuffer(b"".join(rows), "<i2").reshape(len(entries), 2, width)
+    return Coefficients(factors.ring, ordered, (table[:, 0] - table[:, 1])[:, positions], *_parse(factors.ring, rests))
 
 
 def _parse(ring: fmpz_mpoly_ctx, fractions: Sequence[tuple[fmpz_mpoly, object]]) -> tuple[Residues, Integers]:

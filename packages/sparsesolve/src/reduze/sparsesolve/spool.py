@@ -11,14 +11,14 @@ from reduze.sparsesolve.arrays import Residues
 
 class Spool:
     def __init__(self, most_bytes: int) -> None:
-        self._most_bytes = most_bytes
+        self.most_bytes = most_bytes
         self._memory = bytearray()
         self._file: IO[bytes] | None = None
         self.words = 0
 
     def append(self, words: Residues) -> None:
         self.words += len(words)
-        if self._file is None and 8 * self.words > self._most_bytes:
+        if self._file is None and 8 * self.words > self.most_bytes:
             import tempfile
 
             self._file = tempfile.TemporaryFile()  # noqa: SIM115 - closed by finish(), or with the spool

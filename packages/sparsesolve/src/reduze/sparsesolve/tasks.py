@@ -1,7 +1,7 @@
 """How a solver's work reaches other processes: as bytes, through any scheduler that the caller brings."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -37,6 +37,43 @@ class Resources(NamedTuple):
 def run_serially(worker: Callable[[bytes], bytes], source: TaskSource) -> None:
     while (task := source.next_task()) is not None:
         source.finish(task[0], worker(task[1]))
+
+
+def run_stored(
+    tasks: Sequence[bytes],
+    store: Store | None,
+    key: Callable[[bytes], str],
+    run: Callable[[TaskSource], None],
+    accept: Callable[[int, bytes], None],
+) -> None:
+    """Call `accept` with each task's position and result, in any order. Only those that the store lacks are run."""
+    waiting = []
+    for position, task in enumerate(tasks):
+        if store is not None and (stored := store.get(key(task))) is not None:
+            accept(position, stored)
+        else:
+            waiting.append((position, task))
+
+    def finish(position: int, result: bytes) -> None:
+        if store is not None:
+            store.put(key(tasks[position]), result)
+        accept(position, result)
+
+    if waiting:
+        run(TaskList(waiting, finish))
+
+
+class TaskList:
+    """Tasks that do not depend on each other."""
+
+    def __init__(self, tasks: Iterable[tuple[int, bytes]], finish: Callable[[int, bytes], None]) -> None:
+        self._tasks, self._finish = iter(tasks), finish
+
+    def next_task(self) -> tuple[int, bytes] | None:
+        return next(self._tasks, None)
+
+    def finish(self, ticket: int, result: bytes) -> None:
+        self._finish(ticket, result)
 
 
 def pack(*fields: Any) -> bytes:

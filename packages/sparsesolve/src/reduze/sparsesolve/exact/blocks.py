@@ -1,28 +1,61 @@
-"""The work on one block, as a pure function from rows to rows."""
+"""Which block comes next, as a state machine, and the work on one block, as a pure function."""
 
-import math
-from collections.abc import Sequence
+import heapq
+from collections.abc import Callable, Collection, Sequence
 
-from flint import fmpz_mpoly
+from flint import fmpz_mpoly, fmpz_mpoly_ctx
 
 from reduze.sparsesolve.exact.rows import Row
-from reduze.sparsesolve.factoring import Factored, Factors
+from reduze.sparsesolve.tasks import Progress
 
 
-def work(factors: Factors, rows: Sequence[Row]) -> list[Row]:
-    """Equations with one leading unknown give all but the first without it.
-    One equation, followed by the values of its other unknowns, gives the value of its leading one.
-    """
-    first, *others = rows
-    if others and others[0].solves is None:
-        pivot = _terms(factors, first)
-        results = (_eliminate(_terms(factors, row), pivot, first.columns[0]) for row in others)
-        return [Row.equation(terms) for terms in results if terms]
-    return [_substitute(factors, first, others)]
+class Manager:
+    """Brings each block down to one equation, highest first. `replace` hears of old rows and their successors."""
+
+    def __init__(
+        self, rows: Collection[Row], replace: Callable[[list[Row], list[Row]], None], progress: Progress
+    ) -> None:
+        self._replace, self._progress = replace, progress
+        self.blocks: dict[int, list[Row]] = {}
+        self._ready: list[int] = []
+        self._out: dict[int, list[Row]] = {}
+        self._tickets, self._total = 0, len(rows)
+        for row in rows:
+            self._file(row)
+
+    @property
+    def ready(self) -> int:
+        """The blocks that could start now."""
+        return len(self._ready)
+
+    def _file(self, row: Row) -> None:
+        block = self.blocks.setdefault(row.columns[0], [])
+        block.append(row)
+        if len(block) == 2:
+            heapq.heappush(self._ready, -row.columns[0])
+
+    def next_block(self) -> tuple[int, list[Row]] | None:
+        """A ticket and the input of `eliminate`. None while all that remains waits for results, and at the end."""
+        if not self._ready:
+            return None
+        rows = sorted(self.blocks.pop(-heapq.heappop(self._ready)), key=lambda row: row.size)
+        self._file(rows[0])
+        self._tickets += 1
+        self._out[self._tickets] = rows[1:]
+        return self._tickets, rows
+
+    def finish(self, ticket: int, results: list[Row]) -> None:
+        for row in results:
+            self._file(row)
+        self._replace(self._out.pop(ticket), results)
+        self._progress("eliminating", len(self.blocks), self._total)
 
 
-def _terms(factors: Factors, row: Row) -> dict[int, fmpz_mpoly]:
-    return {column: value[0] for column, value in zip(row.columns, row.coefficients(factors), strict=True)}
+def eliminate(ring: fmpz_mpoly_ctx, rows: Sequence[Row]) -> list[Row]:
+    """Equations with one leading unknown give all but the first without it."""
+    pivot, *others = (dict(zip(row.columns, row.coefficients(ring), strict=True)) for row in rows)
+    results = (_eliminate(terms, pivot, rows[0].columns[0]) for terms in others)
+    return [Row.of(terms) for terms in results if terms]
 
 
 def _eliminate(terms: dict[int, fmpz_mpoly], pivot: dict[int, fmpz_mpoly], lead: int) -> dict[int, fmpz_mpoly]:
@@ -58,37 +91,3 @@ def _primitive(terms: dict[int, fmpz_mpoly]) -> dict[int, fmpz_mpoly]:
         else:
             return quotients
     return terms
-
-
-def _substitute(factors: Factors, equation: Row, known: Sequence[Row]) -> Row:
-    terms = _terms(factors, equation)
-    number, powers = factors.split(-terms.pop(equation.columns[0]))
-    # For each free unknown, the numerators by their denominators.
-    sums: dict[int, dict[tuple[int, int], fmpz_mpoly]] = {}
-    for row in known:
-        assert row.solves is not None
-        weight = terms.pop(row.solves)
-        for column, (numerator, integer, below) in zip(row.columns, row.coefficients(factors), strict=True):
-            parts, key = sums.setdefault(column, {}), (below, integer)
-            parts[key] = parts[key] + numerator * weight if key in parts else numerator * weight
-    result = {}
-    for column, parts in sums.items():
-        total, integer, below = _sum(factors, parts)
-        if total:
-            result[column] = factors.cancelled(total, integer * number, below + powers)
-    return Row.of(equation.columns[0], result)
-
-
-def _sum(factors: Factors, parts: dict[tuple[int, int], fmpz_mpoly]) -> Factored:
-    """Over a common denominator. Neighbours are joined first, since they lack few of each other's factors."""
-    number = math.lcm(*(integer for _, integer in parts))
-    level = [(below, x if n == number else x * (number // n)) for (below, n), x in sorted(parts.items())]
-    while len(level) > 1:
-        joined = []
-        for (a, x), (b, y) in zip(level[::2], level[1::2], strict=False):
-            common = factors.lcm(a, b)
-            x = x if a == common else x * factors.product(common - a)
-            y = y if b == common else y * factors.product(common - b)
-            joined.append((common, x + y))
-        level = joined + level[len(level) & ~1 :]
-    return Factored(level[0][1], number, level[0][0])

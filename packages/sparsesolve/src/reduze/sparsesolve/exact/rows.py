@@ -1,61 +1,60 @@
-"""Equations and solved unknowns, as polynomials or as text, whichever is asked for."""
+"""Equations, as polynomials or as text, whichever is asked for."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from flint import fmpz, fmpz_mpoly
+from flint import fmpz_mpoly, fmpz_mpoly_ctx
 
-from reduze.sparsesolve.factoring import Factored, Factors, unpacked
+from reduze.sparsesolve.system import System
+from reduze.sparsesolve.tasks import pack, unpack
 
 
 @dataclass(eq=False, slots=True)
 class Row:
-    """An equation, or the value of the unknown `solves`. Columns descend, and `size` counts monomials.
+    """Columns descend, and `size` counts monomials.
 
     A manager needs only these; it converts the coefficients when it must, and may drop them once stored.
     """
 
-    solves: int | None
     columns: list[int]
     size: int
-    values: list[Factored] | None = None
+    values: list[fmpz_mpoly] | None = None
     data: bytes | None = None
 
     @staticmethod
-    def of(solves: int | None, terms: dict[int, Factored]) -> "Row":
+    def of(terms: dict[int, fmpz_mpoly]) -> "Row":
         columns = sorted(terms, reverse=True)
         values = [terms[column] for column in columns]
-        return Row(solves, columns, sum(len(value.numerator) for value in values), values)
+        return Row(columns, sum(map(len, values)), values)
 
-    @staticmethod
-    def equation(terms: dict[int, fmpz_mpoly]) -> "Row":
-        return Row.of(None, {column: Factored(value, 1, 0) for column, value in terms.items()})
-
-    @property
-    def head(self) -> tuple[int | None, list[int], int]:
-        return self.solves, self.columns, self.size
-
-    def coefficients(self, factors: Factors) -> list[Factored]:
+    def coefficients(self, ring: fmpz_mpoly_ctx) -> list[fmpz_mpoly]:
         if self.values is None:
             assert self.data is not None
-            names, *lines = self.data.decode().split("\n")
-            units = [factors.unit(text) for text in names.split(";") if text]
-            values = []
-            for line in lines:
-                numerator, number, *pairs = line.split(";")
-                powers = sum(units[int(k)] * int(n) for k, n in zip(pairs[::2], pairs[1::2], strict=True))
-                values.append(Factored(fmpz_mpoly(numerator, factors.ring), int(fmpz(number)), powers))
-            self.values = values
+            self.values = [fmpz_mpoly(text, ring) for text in self.data.decode().split(";")]
         return self.values
 
-    def text(self, factors: Factors) -> bytes:
-        """A line with the factors, then one for each coefficient. Each process has its own list of factors."""
-        if self.data is None:
-            assert self.values is not None
-            places: dict[int, int] = {}
-            lines = [
-                f"{numerator};{fmpz(number)}"
-                + "".join([f";{places.setdefault(k, len(places))};{power}" for k, power in unpacked(powers)])
-                for numerator, number, powers in self.values
-            ]
-            self.data = "\n".join([";".join(factors.texts[k] for k in places), *lines]).encode()
-        return self.data
+    def text(self) -> bytes:
+        if self.data is not None:
+            return self.data
+        assert self.values is not None
+        return ";".join(map(str, self.values)).encode()
+
+
+def rows_of(system: System) -> Iterator[Row]:
+    starts, columns = system.starts.tolist(), system.columns.tolist()
+    multipliers, coefficients = system.multipliers.tolist(), system.coefficients.tolist()
+    for number in range(len(system)):
+        terms: dict[int, fmpz_mpoly] = {}
+        for k in range(starts[number], starts[number + 1]):
+            value = system.polynomials[coefficients[k]] * multipliers[k]
+            terms[columns[k]] = terms[columns[k]] + value if columns[k] in terms else value
+        yield Row.of({column: value for column, value in terms.items() if value})
+
+
+def encode(rows: Sequence[Row]) -> bytes:
+    return pack([(row.columns, row.size) for row in rows], b"\n".join(row.text() for row in rows))
+
+
+def decode(message: bytes) -> list[Row]:
+    heads, texts = unpack(message)
+    return [Row(columns, size, None, text) for (columns, size), text in zip(heads, texts.splitlines(), strict=True)]

@@ -13,10 +13,10 @@ from reduze.sparsesolve.modular.lines import LANES
 from reduze.sparsesolve.modular.sampler import Sampler
 from reduze.sparsesolve.modular.worker import CONTEXT_TAG, Worker
 from reduze.sparsesolve.store import Store
-from reduze.sparsesolve.tasks import Distribute, pack, run_serially, unpack
+from reduze.sparsesolve.tasks import Distribute, TaskSource, pack, run_serially, run_stored, unpack
 
 # Multiplications that make a task worth its messages: some hundredths of a second.
-TASK_COST = 200_000_000
+TASK_COST = 40_000_000
 
 Accept = Callable[[int, Sequence[Any]], None]
 
@@ -49,22 +49,13 @@ class Dispatcher:
             else:
                 accept(position, fields)
 
-        def finish(position: int, result: bytes) -> None:
-            if self._store is not None:
-                self._store.put(self._key(tasks[position]), result)
-            deliver(position, result)
-
-        waiting = []
-        for position, task in enumerate(tasks):
-            if self._store is not None and (stored := self._store.get(self._key(task))) is not None:
-                deliver(position, stored)
+        def run(source: TaskSource) -> None:
+            if self._distribute is None or len(tasks) < 2:
+                run_serially(Worker(self.sampler), source)
             else:
-                waiting.append((position, task))
-        source = _TaskList(waiting, finish)
-        if self._distribute is None or len(waiting) < 2:
-            run_serially(Worker(self.sampler), source)
-        else:
-            self._distribute(self._context, source)
+                self._distribute(self._context, source)
+
+        run_stored(tasks, self._store, self._key, run, deliver)
         if accidents:
             raise _kernel.Unlucky(accidents[0])
 
@@ -84,14 +75,3 @@ class Dispatcher:
         firsts = range(0, len(points), step)
         self.run([pack("sample", 0, nodes, points[first : first + step], prime) for first in firsts], accept)
         return values
-
-
-class _TaskList:
-    def __init__(self, tasks: list[tuple[int, bytes]], finish: Callable[[int, bytes], None]) -> None:
-        self._tasks, self._finish = iter(tasks), finish
-
-    def next_task(self) -> tuple[int, bytes] | None:
-        return next(self._tasks, None)
-
-    def finish(self, ticket: int, result: bytes) -> None:
-        self._finish(ticket, result)
