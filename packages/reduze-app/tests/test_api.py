@@ -1,5 +1,6 @@
 """The Python interface, and the readers of lists, tables and job files."""
 
+import io
 import subprocess
 import sys
 from fractions import Fraction
@@ -10,10 +11,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reduze.app import InputError, Integral, Project, factorizing
+from reduze.app.engine import Services
+from reduze.app.formats import portions
 from reduze.app.formats.reading import read_contents
+from reduze.app.formats.spellings import FORMATS
+from reduze.app.formats.writing import write_table
 from reduze.app.jobs.job_file import plan
 from reduze.app.project import Folder
 from reduze.app.settings import Settings
+from reduze.app.table import Table
 from reduze.ibpgen import make_configuration
 
 KINEMATICS = {
@@ -34,6 +40,23 @@ def test_coefficients_as_sympy_and_as_numbers():
     assert sympy.cancel(rules["f[2,1]"][BUBBLE].to_sympy() - (d - 3) / (4 * m2 - s)) == 0
     assert rules["f[2,1]"][TADPOLE].evaluate({"d": 5, "S": 1, "I": "1/2"}) == Fraction(-3)
     assert (rules["f[0,0]"], rules.masters, len(rules)) == ({}, [TADPOLE, BUBBLE], 2)
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_workers_write_the_same_bytes_in_any_order(monkeypatch, name):
+    rules = Project.build(KINEMATICS, FAMILIES).reduce([f"f[{a},{b}]" for a in range(8) for b in range(8)])
+    alone, shared, sizes = io.BytesIO(), io.BytesIO(), []
+
+    def backwards(context, source):
+        while tasks := list(iter(source.next_task, None)):
+            sizes.append(len(tasks))
+            for ticket, task in reversed(tasks):
+                source.finish(ticket, portions.make_worker(context)(task))
+
+    write_table(alone, rules._table, FORMATS[name], Services())
+    monkeypatch.setattr(Table, "portions", lambda table: [(k, k + 1) for k in range(len(table.targets))])
+    write_table(shared, rules._table, FORMATS[name], Services(distribute=backwards))
+    assert (shared.getvalue(), sizes) == (alone.getvalue(), [32, 32])
 
 
 def test_values_and_switches():

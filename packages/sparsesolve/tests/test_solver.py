@@ -22,6 +22,7 @@ from reduze.sparsesolve import (
     make_worker,
     solve,
 )
+from reduze.sparsesolve.exact import runs
 from reduze.sparsesolve.probe import primes
 from reduze.sparsesolve.solution import Solution
 from reduze.sparsesolve.verification import holds
@@ -113,10 +114,7 @@ def test_large_numbers_in_numerators_and_denominators(method):
     assert len(factorize(below)[1]) == 2
 
 
-@both
-def test_tasks_may_finish_in_any_order(method):
-    chance, count = random.Random(0), []
-
+def in_any_order(chance, count):
     def distribute(context, source):
         workers, out = [make_worker(context) for _ in range(3)], []
         while (task := source.next_task()) or out:
@@ -124,10 +122,33 @@ def test_tasks_may_finish_in_any_order(method):
             if not task or len(out) > 4:
                 ticket, data = out.pop(chance.randrange(len(out)))
                 source.finish(ticket, chance.choice(workers)(data))
-                count.append(ticket)
+                count.append(context[:1])
 
-    system, targets = recurrence(25), range(27)
-    shared = solve(system, targets, method=method, distribute=distribute, memory=300_000)
+    return distribute
+
+
+@pytest.mark.parametrize(("seconds", "kinds"), [(10, b"RSJ"), (0, b"RBSJ")], ids=["runs", "single blocks"])
+def test_every_way_to_share_exact_work_gives_the_modular_result(monkeypatch, seconds, kinds):
+    monkeypatch.setattr(runs, "SECONDS", seconds)
+    chance, count = random.Random(0), []
+    # One free unknown has x + 1 above the line, and the other below.
+    systems = [System.from_rows(RING, [{2: X + 1, 0: (X + 1) ** 3 * (Y + 2), 1: 1}])]
+    systems += [System.from_rows(RING, random_rows(chance, RING, 8)) for _ in range(30)]
+    for system in systems:
+        targets = [*range(8), 2]
+        shared, alone = (
+            solve(system, targets, method="exact", distribute=in_any_order(chance, count)),
+            solve(system, targets),
+        )
+        assert shared.coefficients.texts() == alone.coefficients.texts()
+        assert (shared.starts.tolist(), shared.columns.tolist()) == (alone.starts.tolist(), alone.columns.tolist())
+    assert set(b"".join(count)) == set(kinds)
+
+
+@both
+def test_tasks_may_finish_in_any_order(method):
+    system, targets, count = recurrence(25), range(27), []
+    shared = solve(system, targets, method=method, distribute=in_any_order(random.Random(0), count), memory=300_000)
     assert shared.coefficients.texts() == solve(system, targets, method=method).coefficients.texts()
     assert len(count) > 2
 

@@ -47,6 +47,9 @@ class Client:
                 match order := self._next_order()[1]:
                     case messages.Welcome():
                         self.welcome = order
+                        # Loaded now, so that no task has to wait for the imports.
+                        with self._work_for(""):
+                            _ = self._program
                     case messages.Manage():
                         self._manage(order.job)
                     case messages.Help():

@@ -85,14 +85,18 @@ class Table:
             for terms in (self.targets, self.basis)
         )
 
-    def texts(self, first: int, end: int, spelling: Spelling, restore: bool = True) -> list[str]:
-        """The coefficients of these rows."""
+    def texts(self, first: int, end: int, spelling: Spelling) -> list[str]:
+        coefficients, unit = self.coefficients_of(first, end)
+        return coefficients.texts(spelling, unit)
+
+    def coefficients_of(self, first: int, end: int, restore: bool = True) -> tuple[Coefficients, Unit | None]:
+        """Those of these rows, and what restores the unit symbol in them."""
         entries, unit = slice(self.starts[first], self.starts[end]), None
         if restore and self.unit_symbol:
             left, right = self._weights
             totals = np.repeat(left[first:end], np.diff(self.starts[first : end + 1])) - right[self.columns[entries]]
             unit = Unit(self.unit_symbol, self.configuration.kinematics.mass_dimensions, totals)
-        return self.coefficients.take(entries).texts(spelling, unit)
+        return self.coefficients.take(entries), unit
 
     def portions(self, size: int = 1 << 21) -> Iterator[tuple[int, int]]:
         """Ranges of rows whose coefficients take about so many bytes."""

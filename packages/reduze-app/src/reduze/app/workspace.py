@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from reduze.app.engine import Services
+from reduze.app.formats import portions
 from reduze.app.formats.spellings import Format
 from reduze.app.formats.writing import write_table
 from reduze.app.project import Folder
@@ -42,6 +43,7 @@ class Workspace:
         self._stage = "reading", time.perf_counter(), time.process_time()
         self._times: dict[str, list[float]] = {}
         self._store: Store | None = None
+        self._distribute = context.distribute if context.processes > 1 else None
 
     @property
     def configuration(self) -> Configuration:
@@ -68,8 +70,7 @@ class Workspace:
         path = self.folder.file(f"tmp/checkpoints/{digest(self.job.kind, list(self.job.outputs))}.sqlite")
         if os.access(self.folder.path, os.W_OK):
             self._store = Store(path, self.folder.fingerprint)
-        distribute = self.context.distribute if processes > 1 else None
-        return Services(settings.method, memory, distribute, self._store, self.progress, notice=self.notice)
+        return Services(settings.method, memory, self._distribute, self._store, self.progress, notice=self.notice)
 
     @cached_property
     def reducer(self) -> Reducer:
@@ -87,7 +88,7 @@ class Workspace:
 
     def write_table(self, name: str, table: Table, spelling: Format, unit_scale: bool | None = None) -> None:
         with self.output(name) as file:
-            services = Services(progress=self.progress, notice=self.notice)
+            services = Services(distribute=self._distribute, progress=self.progress, notice=self.notice)
             write_table(file, table, spelling, services, unit_scale=unit_scale)
 
     def add(self, kind: "type[JobType]", name: str, /, **options: object) -> None:
@@ -140,4 +141,4 @@ class Program:
             workspace.close(finished)
 
     def worker(self, context: bytes) -> Callable[[bytes], bytes]:
-        return make_worker(context)
+        return (portions.make_worker if context.startswith(portions.TAG) else make_worker)(context)

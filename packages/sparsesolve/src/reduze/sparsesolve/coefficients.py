@@ -102,7 +102,10 @@ class Coefficients:
     def to_bytes(self) -> bytes:
         """A portable, versioned form."""
         lengths = self.sizes // 8
-        words = self._words[ranges(self._bounds[:, 0], lengths)]
+        if lengths.sum() < 100 * len(lengths):
+            words = self._words[ranges(self._bounds[:, 0], lengths)]
+        else:
+            words = np.concatenate([self._words[:0], *(self._words[a:b] for a, b in self._bounds.tolist())])
         factors = [str(factor) for factor in self.factors]
         return pack(_FORMAT, list(self.ring.names()), factors, self.powers, words, lengths)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from reduze.app.timeline import Timeline
+from reduze.app.wording import counted
 from reduze.jobcenter import Event
 
 if TYPE_CHECKING:
@@ -114,7 +115,7 @@ class Display:
         lines = [f"{self._count[0]} of {self._count[1]} jobs done"] * (self._count[1] > 1)
         for job, stage in list(self._stages.items())[:_MOST_ROWS]:
             workers = helped.count(job)
-            lines.append(f"{job}: {stage.text(now)}" + f", {workers} more worker{'s' * (workers > 1)}" * (workers > 0))
+            lines.append(f"{job}: {stage.text(now)}" + f", {counted(workers, 'more worker')}" * (workers > 0))
         return lines
 
     def _draw(self, lines: list[str]) -> None:

@@ -1,13 +1,14 @@
-"""Writes tables, a portion at a time."""
+"""Writes tables, sums and systems of equations."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import BinaryIO
 
 from flint import fmpz_mpoly
 
 from reduze.app.combinations import ONE
 from reduze.app.engine import IntegralSystem, Services
+from reduze.app.formats.portions import write_rules
 from reduze.app.formats.spellings import MATHEMATICA, NATIVE_FORMAT, Format
 from reduze.app.table import Table
 from reduze.ibpgen import Integral
@@ -23,13 +24,8 @@ def write_table(
     table = table if restore else table.at_unit_scale()
     _warn_of_names(table, spelling, services.notice)
     file.write(spelling.opening.encode())
-    separator = ""
-    for rules in _portions(table, spelling, services, restore):
-        if rules:
-            file.write(separator.encode())
-            file.write(spelling.between.join(rules).encode())
-            separator = spelling.between
-    file.write((spelling.closing if separator else spelling.closing.removeprefix("\n")).encode())
+    written = write_rules(file, table, spelling, services, restore)
+    file.write((spelling.closing if written else spelling.closing.removeprefix("\n")).encode())
 
 
 def _warn_of_names(table: Table, spelling: Format, notice: Callable[[str], None]) -> None:
@@ -51,23 +47,6 @@ def write_sum(file: BinaryIO, table: Table, spelling: Format, notice: Callable[[
     terms = zip((table.basis[k] for k in table.columns), table.texts(0, 1, spelling.spelling), strict=True)
     lines = [f"  ({value})" if term == ONE else f"  {spelling.label(term)} *\n      ({value})" for term, value in terms]
     file.write((" +\n".join(lines) or "0").encode() + b"\n")
-
-
-def _portions(table: Table, spelling: Format, services: Services, restore: bool) -> Iterator[list[str]]:
-    labels, starts = list(map(spelling.label, table.basis)), table.starts.tolist()
-    for first, end in table.portions():
-        services.progress("writing", first, len(table.targets))
-        masters = [labels[k] for k in table.columns[starts[first] : starts[end]].tolist()]
-        terms = list(zip(masters, table.texts(first, end, spelling.spelling, restore), strict=True))
-        rules = []
-        for row in range(first, end):
-            left, right = (
-                spelling.label(table.targets[row]),
-                terms[starts[row] - starts[first] : starts[row + 1] - starts[first]],
-            )
-            if right != [(left, "1")]:
-                rules.append(spelling.rule(left, right))
-        yield rules
 
 
 def write_system(file: BinaryIO, numbered: IntegralSystem) -> None:

@@ -17,6 +17,7 @@ from reduze.app.jobs.sectors import ReduceSectors
 from reduze.app.jobs.select import SelectReductions
 from reduze.app.jobs.selections import count_integrals, read_identities
 from reduze.app.project import Folder
+from reduze.app.wording import counted
 from reduze.app.workspace import Workspace
 from reduze.ibpgen import Bound, Integral, Sector, SeedRange, read_text
 
@@ -62,7 +63,8 @@ def _size(folder: Folder, sectors: Sequence[Sector], ranges: Sequence[SeedRange]
     families = [folder.families.family(sector.family) for sector in sectors]
     counts = [count_integrals(f.size, sector, ranges) for f, sector in zip(families, sectors, strict=True)]
     equations = sum(count * family.templates.count for count, family in zip(counts, families, strict=True))
-    return f"{len(sectors):,} unique sectors, about {sum(counts):,} seeds and {equations:,} equations before selection"
+    unique = counted(len(sectors), "unique sector")
+    return f"{unique}, about {sum(counts):,} seeds and {equations:,} equations before selection"
 
 
 def _targets(folder: Folder, targets: Sequence[Integral]) -> str:

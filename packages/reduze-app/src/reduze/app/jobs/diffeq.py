@@ -15,6 +15,7 @@ from reduze.app.jobs.reduce import FORMAT, load_basis
 from reduze.app.project import Folder
 from reduze.app.reducer import Basis
 from reduze.app.table import Table
+from reduze.app.wording import counted
 from reduze.app.workspace import Workspace
 from reduze.ibpgen import InputError, Node
 
@@ -92,7 +93,7 @@ class DifferentialEquations(JobType):
             equations = equations.with_epsilon(self.epsilon)
         letters = ", ".join(str(letter).replace(" ", "") for letter in equations.letters) or "none"
         form = "in" if equations.is_epsilon_form else "not in"
-        workspace.notice(f"{len(equations.basis)} masters, {form} epsilon-form; letters: {letters}")
+        workspace.notice(f"{counted(len(equations.basis), 'master')}, {form} epsilon-form; letters: {letters}")
         entries = sorted({place for matrix in equations.matrices.values() for place in matrix})
         structure = {"version": _VERSION, "fingerprint": configuration.fingerprint, "entries": entries}
         with suppress(OSError):

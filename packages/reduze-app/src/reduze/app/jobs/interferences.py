@@ -11,10 +11,11 @@ from reduze.app.formats.spellings import NATIVE_FORMAT, format_for
 from reduze.app.formats.writing import write_sum
 from reduze.app.jobs.base import BOOLEAN, INPUT, INPUTS, OUTPUT, TEXT, JobType, choice, option, structure
 from reduze.app.jobs.matching import add_families, diagrams_in, matcher_of
-from reduze.app.jobs.reduce import FORMAT, load_basis, some
+from reduze.app.jobs.reduce import FORMAT, load_basis
 from reduze.app.project import Folder
 from reduze.app.reducer import at_dimension
 from reduze.app.table import Table
+from reduze.app.wording import counted, some
 from reduze.app.workspace import Workspace, digest
 from reduze.ibpgen import InputError, Node, read_global
 from reduze.qgrafio import Diagram, Projector, Rules, interfere, read_projector, read_rules, select
@@ -174,5 +175,6 @@ class Total(JobType):
         with workspace.output(self.output_file) as file:
             write_sum(file, table, format_for(self.output_file, self.output_format, "native"), workspace.notice)
         terms = [term for term in table.basis if term != ONE]
-        found = f"{len(terms)} {'masters' if self.reduce else 'integrals'}: {some(terms)}" if terms else "no integrals"
-        workspace.notice(f"wrote {self.output_file}: {len(self.input_files)} pairs of diagrams, {found}")
+        noun = "master" if self.reduce else "integral"
+        found = f"{counted(len(terms), noun)}: {some(terms)}" if terms else "no integrals"
+        workspace.notice(f"wrote {self.output_file}: {counted(len(self.input_files), 'pair')} of diagrams, {found}")

@@ -9,8 +9,8 @@ from typing import Any
 from reduze.app.combinations import full_ring
 from reduze.app.formats.spellings import FORMATS, format_for
 from reduze.app.jobs.base import BOOLEAN, INPUT, OUTPUT, TEXT, TEXTS, JobType, option
-from reduze.app.jobs.reduce import some
 from reduze.app.project import Folder
+from reduze.app.wording import counted, some
 from reduze.app.workspace import Workspace
 from reduze.feyngraph import to_dot
 from reduze.ibpgen import Family, InputError, read_text, spell_momentum
@@ -52,7 +52,7 @@ def add_families(workspace: Workspace, products: Iterable[tuple[Diagram, Diagram
             remedy=f"move its families to {_OWN}",
         )
     workspace.write_text(name, f"{old}\n{spell_families(families)}")
-    workspace.notice(f"wrote {len(families)} new famil{'y' if len(families) == 1 else 'ies'} to {name}")
+    workspace.notice(f"wrote {counted(len(families), 'new family', 'new families')} to {name}")
 
 
 def _shift(diagram: Diagram, part: Part) -> list[tuple[str, str]]:
@@ -106,7 +106,7 @@ class FindDiagramShifts(JobType):
             text = to_dot(diagram.graph(), f"diagram {diagram.name}", bold=massive)
             workspace.write_text(f"{self.graph_folder}/diagram_{diagram.name}.dot", text)
         counts = ", ".join(f"{n} {status}" for status, n in Counter(x.status for x in matches.values()).most_common())
-        workspace.notice(f"wrote {self.output_file}: {len(diagrams)} diagrams; {counts or 'none selected'}")
+        workspace.notice(f"wrote {self.output_file}: {counted(len(diagrams), 'diagram')}; {counts or 'none selected'}")
         if unmatched := [diagram.name for diagram, match in matches.items() if match.status == "unmatched"]:
             workspace.notice(
                 f"warning: no family holds the diagrams {some(unmatched)}; the output lists their propagators, "

@@ -1,10 +1,9 @@
 """Jobs that reduce what a file holds."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from reduze.app.combinations import Combination, Term, Terms, full_ring
+from reduze.app.combinations import Combination, Terms, full_ring
 from reduze.app.engine import IntegralSystem, integrals_in
 from reduze.app.factorizing import reduce_within_reason
 from reduze.app.formats.lists import read_integrals
@@ -15,26 +14,23 @@ from reduze.app.jobs.base import BOOLEAN, INPUT, INPUTS, OUTPUT, JobType, choice
 from reduze.app.project import Folder
 from reduze.app.reducer import Basis
 from reduze.app.table import Table
+from reduze.app.wording import counted, some
 from reduze.app.workspace import Workspace
 from reduze.ibpgen import InputError
 from reduze.sparsesolve import RationalFunction
 
 FORMAT = choice(*FORMATS)
-_LISTED = 12
 
 
 def load_basis(workspace: Workspace, name: str | None, strict: bool) -> Basis:
     return Basis(read_basis(workspace.folder.file(name), workspace.configuration) if name else (), strict)
 
 
-def some(terms: Sequence[Term]) -> str:
-    return ", ".join(map(str, terms[:_LISTED])) + f" and {len(terms) - _LISTED} more" * (len(terms) > _LISTED)
-
-
 def summarise(workspace: Workspace, table: Table, name: str) -> None:
     listed = f": {some(table.masters)}" if table.masters else ""
     workspace.context.log("\n".join(f"master {master}" for master in table.masters))
-    workspace.notice(f"wrote {name}: {len(table.targets):,} reductions to {len(table.masters)} masters{listed}")
+    masters = counted(len(table.masters), "master")
+    workspace.notice(f"wrote {name}: {counted(len(table.targets), 'reduction')} to {masters}{listed}")
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from typing import ClassVar
 from reduze.app.crossing import uncrossed
 from reduze.app.engine import FixedSeeds, Selector, integrals_in
 from reduze.app.jobs.base import INTEGER, OUTPUT, TEXT, JobType, option
-from reduze.app.jobs.reduce import some
 from reduze.app.jobs.selections import (
     IDENTITIES,
     SELECTION,
@@ -19,6 +18,7 @@ from reduze.app.jobs.selections import (
 )
 from reduze.app.project import Folder
 from reduze.app.stored import Stored, save, sector_file
+from reduze.app.wording import counted, some
 from reduze.app.workspace import Workspace
 from reduze.ibpgen import Node, Sector, SectorMap
 
@@ -85,7 +85,7 @@ class ReduceSectors(JobType):
             workspace.add(ReduceSector, f"{sector.family} {sector.id}", output_file=sector_file(sector), **options)
         for changed in sorted(reasons):
             workspace.notice(f"stored reductions are made anew, since this changed: {changed}")
-        workspace.notice(f"{len(sectors)} unique sectors, of which {kept} are stored already")
+        workspace.notice(f"{counted(len(sectors), 'unique sector')}, of which {kept} are stored already")
 
 
 def _warn(workspace: Workspace, sector: Sector, stored: Stored) -> None:

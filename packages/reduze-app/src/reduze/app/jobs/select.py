@@ -14,10 +14,10 @@ from reduze.app.engine import integrals_in
 from reduze.app.formats.lists import read_integrals
 from reduze.app.formats.spellings import NATIVE_FORMAT
 from reduze.app.jobs.base import INPUT, OUTPUT, JobType, option
-from reduze.app.jobs.reduce import some
 from reduze.app.project import Folder
 from reduze.app.stored import Stored, sector_file, stored_tables
 from reduze.app.table import Table
+from reduze.app.wording import some
 from reduze.app.workspace import Workspace
 from reduze.ibpgen import InputError, Integral, Relation, Rows, Sector, SectorMap, relation_rows
 from reduze.sparsesolve import RationalFunction

@@ -11,6 +11,7 @@ from reduze.app.reducer import Reducer
 from reduze.app.report.pictures import draw_graph, draw_matrix, draw_timeline
 from reduze.app.stored import stored_tables
 from reduze.app.timeline import last_run
+from reduze.app.wording import counted
 from reduze.ibpgen import Family, Integral, Sector, SectorMap, sector_graph, spell_momentum
 
 _STYLE = """
@@ -114,7 +115,9 @@ def page(folder: Folder, reducer: Reducer) -> str:
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width,initial-scale=1"><link rel="icon" href="data:,">'
         f"<title>{name}</title><style>{_STYLE}</style></head><body><h1>{name}</h1>"
-        + _note(f"{len(masters)} masters in {len(unique)} unique sectors. Thick lines are massive.")
+        + _note(
+            f"{counted(len(masters), 'master')} in {counted(len(unique), 'unique sector')}. Thick lines are massive."
+        )
         + "".join(f"\n<h2>{title}</h2>\n{body}" for title, body in sections.items())
         + "\n</body></html>\n"
     )

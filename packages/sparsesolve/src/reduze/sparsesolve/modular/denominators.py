@@ -13,11 +13,10 @@ import numpy as np
 from flint import fmpz_mpoly, fmpz_mpoly_ctx, nmod_poly
 
 from reduze.sparsesolve import _kernel
-from reduze.sparsesolve.arrays import Nodes
+from reduze.sparsesolve.arrays import Nodes, Residues
 from reduze.sparsesolve.factoring import in_order
 from reduze.sparsesolve.modular.circuit import Circuit
-from reduze.sparsesolve.modular.grid import subsets
-from reduze.sparsesolve.modular.lines import Slicer, radical, strip
+from reduze.sparsesolve.modular.lines import Fraction, Slicer, radical, strip
 from reduze.sparsesolve.modular.numbers import Moduli
 from reduze.sparsesolve.modular.sampler import Sample
 from reduze.sparsesolve.modular.witness import denominator_of
@@ -41,9 +40,8 @@ class Denominators:
 class _Axis:
     """The witnesses on the line along one variable."""
 
-    def __init__(self, slicer: Slicer, sample: Sample, witnesses: Nodes, number: int) -> None:
-        self.slicer, self.number = slicer, number
-        whole, self._values = slicer.follow(sample, witnesses, subsets(len(slicer.anchor))[number], 32)
+    def __init__(self, slicer: Slicer, number: int, whole: Fraction, values: Residues) -> None:
+        self.slicer, self.number, self._values = slicer, number, values
         if whole.numerator.is_zero():
             raise _kernel.Unlucky("the outputs vanish on a line")
         self.common, self.degree = whole.denominator, int(whole.numerator.degree())
@@ -87,8 +85,8 @@ def find_denominators(
     """`sampler` gives a means to evaluate the circuit as it is by then."""
     witnesses = _witnesses(circuit, outputs, chance)
     slicer = Slicer(ring.nvars(), next(primes), chance)
-    sample = sampler()
-    axes = [_Axis(slicer, sample, witnesses, number) for number in range(ring.nvars())]
+    lines = slicer.follow(sampler(), witnesses, np.eye(ring.nvars(), dtype=bool), 32)
+    axes = [_Axis(slicer, number, *line) for number, line in enumerate(lines)]
     factors = list(ring.gens())
     for axis, variable in zip(axes, ring.gens(), strict=True):
         axis.learn(variable)

@@ -51,7 +51,8 @@ class Dispatcher:
 
         def run(source: TaskSource) -> None:
             if self._distribute is None or len(tasks) < 2:
-                run_serially(Worker(self.sampler), source)
+                # A lone task can still share out its points.
+                run_serially(Worker(self.sample if self._distribute else self.sampler, self.sampler.variables), source)
             else:
                 self._distribute(self._context, source)
 

@@ -57,16 +57,25 @@ class Slicer:
         return [_fraction(nmod_poly(row, self.prime), modulus) for row in self.interpolate(values).tolist()]
 
     def follow(
-        self, sample: Sample, nodes: Nodes, moving: NDArray[np.bool_], guess: int
-    ) -> tuple["Fraction", Residues]:
-        """The first node as a function on a line, and the values of all nodes that it took to find it."""
-        values = np.empty((len(nodes), 0), np.uint64)
-        while True:
+        self, sample: Sample, nodes: Nodes, lines: NDArray[np.bool_], guess: int
+    ) -> list[tuple["Fraction", Residues]]:
+        """For each line: the first node as a function on it, and the values of all nodes that it took to find it.
+
+        The lines are sampled in step, so that several processes can share their points.
+        """
+        waiting = {line: np.empty((len(nodes), 0), np.uint64) for line in range(len(lines))}
+        found, done = {}, 0
+        while waiting:
             guess = -(-guess // LANES) * LANES
-            values = np.hstack([values, sample(nodes, self.points(moving, guess)[values.shape[1] :], self.prime)])
-            if fraction := self.fractions(values[:1])[0]:
-                return fraction, values
-            guess += guess // 2
+            points = np.concatenate([self.points(lines[line], guess)[done:] for line in waiting])
+            for line, more in zip(
+                list(waiting), np.hsplit(sample(nodes, points, self.prime), len(waiting)), strict=True
+            ):
+                waiting[line] = np.hstack([waiting[line], more])
+                if fraction := self.fractions(waiting[line][:1])[0]:
+                    found[line] = fraction, waiting.pop(line)
+            done, guess = guess, guess + guess // 2
+        return [found[line] for line in range(len(lines))]
 
     def restrict(self, polynomial: fmpz_mpoly, axis: int) -> nmod_poly:
         """A polynomial on the line along an axis."""

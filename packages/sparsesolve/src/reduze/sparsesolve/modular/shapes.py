@@ -13,6 +13,8 @@ from reduze.sparsesolve.modular.lines import Slicer
 from reduze.sparsesolve.modular.sampler import Sample
 from reduze.sparsesolve.probe import residues
 
+_VALUES_AT_ONCE = 1 << 20
+
 
 def find_powers(
     sample: Sample, slicer: Slicer, outputs: Nodes, common: Denominators, chance: random.Random
@@ -82,12 +84,19 @@ def find_bounds(sample: Sample, slicer: Slicer, polynomials: Nodes, by_variable:
     members = subsets(variables)
     numbers = {row.tobytes(): number for number, row in enumerate(members)}
     bounds = by_variable @ members.T
-    for number in range(variables, len(members)):
-        moving = members[number]
-        for axis in np.flatnonzero(moving):
-            if (smaller := numbers.get((moving & ~members[axis]).tobytes())) is not None:
-                bounds[:, number] = np.minimum(bounds[:, number], bounds[:, smaller] + by_variable[:, axis])
-        if by_variable[:, moving].any(axis=0).all():
-            points = slicer.points(moving, int(bounds[:, number].max()) + 1)
-            bounds[:, number] = degrees(slicer.interpolate(sample(polynomials, points, slicer.prime)))
+    for size in range(2, variables + 1):
+        lines = []
+        for number in np.flatnonzero(members.sum(axis=1) == size).tolist():
+            moving = members[number]
+            for axis in np.flatnonzero(moving):
+                if (smaller := numbers.get((moving & ~members[axis]).tobytes())) is not None:
+                    bounds[:, number] = np.minimum(bounds[:, number], bounds[:, smaller] + by_variable[:, axis])
+            lines += [number] * bool(by_variable[:, moving].any(axis=0).all())
+        # Lines are sampled together, which fills the kernel's lanes and lets processes share the points.
+        step = max(1, _VALUES_AT_ONCE // (len(polynomials) * int(bounds[:, lines].max(initial=0) + 1)))
+        for together in (lines[first : first + step] for first in range(0, len(lines), step)):
+            points = [slicer.points(members[number], int(bounds[:, number].max()) + 1) for number in together]
+            values = sample(polynomials, np.concatenate(points), slicer.prime)
+            for number, part in zip(together, np.hsplit(values, np.cumsum(list(map(len, points)))), strict=False):
+                bounds[:, number] = degrees(slicer.interpolate(part))
     return bounds

@@ -41,15 +41,14 @@ def _shape(slicer: Slicer, sample: Sample, node: Nodes) -> tuple[Grid, list[int]
     """A grid that holds the denominator, and the points that a line along each axis takes."""
     variables = len(slicer.anchor)
     members = subsets(variables)
-    axes = [slicer.follow(sample, node, row, 16)[0] for row in members[:variables]]
+    axes = [fraction for fraction, _ in slicer.follow(sample, node, members[:variables], 16)]
     degrees = np.array([radical(axis.denominator).degree() for axis in axes], np.int64)
     bounds = members @ degrees
     active = degrees > 0
-    for number, row in enumerate(members):
-        # Bounds on most of the variables together are those that pay for their line.
-        if not (row & ~active).any() and row.sum() >= max(2, active.sum() - 2):
-            guess = max(axis.length for axis in axes) * 3 // 2
-            bounds[number] = radical(slicer.follow(sample, node, row, guess)[0].denominator).degree()
+    # Bounds on most of the variables together are those that pay for their line.
+    wide = ~(members & ~active).any(axis=1) & (members.sum(axis=1) >= max(2, active.sum() - 2))
+    lines = slicer.follow(sample, node, members[wide], max(axis.length for axis in axes) * 3 // 2)
+    bounds[wide] = [radical(fraction.denominator).degree() for fraction, _ in lines]
     return Grid.within(bounds, variables), [axis.length for axis in axes]
 
 

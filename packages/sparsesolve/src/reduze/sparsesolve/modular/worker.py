@@ -11,7 +11,7 @@ from reduze.sparsesolve import _kernel
 from reduze.sparsesolve.modular.denominators import Denominators
 from reduze.sparsesolve.modular.lines import Slicer
 from reduze.sparsesolve.modular.numerators import Batch, find_numerators
-from reduze.sparsesolve.modular.sampler import Sampler
+from reduze.sparsesolve.modular.sampler import Sample, Sampler
 from reduze.sparsesolve.modular.shapes import find_bounds, find_powers
 from reduze.sparsesolve.probe import SAMPLE_BITS, primes
 from reduze.sparsesolve.tasks import pack, unpack
@@ -20,14 +20,15 @@ CONTEXT_TAG = b"M"
 
 
 def make_worker(context: bytes) -> Callable[[bytes], bytes]:
-    return Worker(Sampler.from_bytes(context[len(CONTEXT_TAG) :]))
+    sampler = Sampler.from_bytes(context[len(CONTEXT_TAG) :])
+    return Worker(sampler, sampler.variables)
 
 
 class Worker:
     """A task is a kind, a seed and arguments. Its result starts with the accident that ended it, if any."""
 
-    def __init__(self, sampler: Sampler) -> None:
-        self._sampler = sampler
+    def __init__(self, sampler: Sample, variables: int) -> None:
+        self._sampler, self._variables = sampler, variables
 
     def __call__(self, task: bytes) -> bytes:
         kind, seed, *arguments = unpack(task)
@@ -43,7 +44,7 @@ class Worker:
         chance, moduli = random.Random(f"{kind} {seed}"), primes(SAMPLE_BITS, seed)
         if kind == "numerators":
             return find_numerators(sampler, Batch(*arguments), moduli, chance)
-        slicer = Slicer(sampler.variables, next(moduli), chance)
+        slicer = Slicer(self._variables, next(moduli), chance)
         if kind == "bounds":
             return (find_bounds(sampler, slicer, *arguments).astype(np.int32),)
         nodes, names, factors, powers, degrees = arguments

@@ -1,0 +1,86 @@
+"""Runs a real reduction in one process, and notes its jobs, their tasks and all their times."""
+
+import json
+import time
+from pathlib import Path
+from typing import ClassVar, NamedTuple
+
+import msgspec
+
+from reduze import jobcenter
+from reduze.app.jobs.job_file import plan
+from reduze.app.project import Folder
+from reduze.app.settings import Settings
+from reduze.app.workspace import Program
+from reduze.jobcenter import Context, Job, TaskSource
+from reduze.jobcenter.context import added_jobs
+from tools.benchmark.running import DATA, copy_of
+
+
+class Task(NamedTuple):
+    """`managing` is the manager's time for making the task and for taking its result."""
+
+    seconds: float
+    managing: float
+    size: int
+    result_size: int
+
+
+class Step(NamedTuple):
+    """The manager works `alone`, and then distributes independent tasks. A worker's first one takes `setup` more."""
+
+    alone: float
+    context: int
+    context_size: int
+    setup: float
+    tasks: list[Task]
+
+
+class Recorded(NamedTuple):
+    job: Job
+    steps: list[Step]
+    added: list[str]
+
+
+Trace = dict[str, Recorded]
+
+
+class Recorder(Program):
+    trace: ClassVar[Trace] = {}
+
+    def run(self, job: Job, context: Context) -> None:
+        steps, last = [], time.perf_counter()
+
+        def lap() -> float:
+            nonlocal last
+            before, last = last, time.perf_counter()
+            return last - before
+
+        def distribute(shared: bytes, source: TaskSource) -> None:
+            alone, tasks = lap(), []
+            work = self.worker(shared)
+            setup = lap()
+            while task := source.next_task():
+                making, result, seconds = lap(), work(task[1]), lap()
+                source.finish(task[0], result)
+                tasks.append(Task(seconds, making + lap(), len(task[1]), len(result)))
+            steps.append(Step(alone, hash(shared), len(shared), setup, tasks))
+
+        context.processes, context.distribute = 2, distribute
+        super().run(job, context)
+        self.trace[job.name] = Recorded(job, [*steps, Step(lap(), 0, 0, 0, [])], [x.name for x in added_jobs(context)])
+
+
+def record(path: Path, rank: int) -> None:
+    """All sectors of ttbar_b, with one dot. The modular solver's tasks of one step do not depend on each other."""
+    ranges = {"ibp": [{"r": ["t", "t+1"], "s": [0, rank]}], "sector_symmetries": [{"r": ["t", "t"], "s": [0, 1]}]}
+    job_file = {"jobs": [{"reduce_sectors": {"sector_selection": {"select_all": True}, "identities": ranges}}]}
+    with copy_of(DATA / "problems" / "ttbar_b") as folder:
+        (folder / "jobs.yaml").write_text(json.dumps(job_file))
+        jobs = plan(folder / "jobs.yaml", Folder(folder, Settings(method="modular")), print)
+        jobcenter.run(lambda: jobs, f"{__name__}:Recorder", folder, processes=1)
+    path.write_bytes(msgspec.json.encode(Recorder.trace))
+
+
+def read_trace(path: Path) -> Trace:
+    return msgspec.json.decode(path.read_bytes(), type=Trace)

@@ -1,0 +1,56 @@
+"""What a message costs, measured between two MPI ranks of this machine."""
+
+import json
+import statistics
+import subprocess
+import sys
+import time
+from typing import NamedTuple
+
+from reduze.jobcenter.messages import Task
+from tools.benchmark.commands import MPIEXEC
+
+
+class Wire(NamedTuple):
+    """Seconds: on the way to a rank that has been idle, of each side's processor, and the same for each byte."""
+
+    latency: float
+    message: float
+    byte: float
+
+    def __str__(self) -> str:
+        cost = f"{self.message * 1e6:.0f} µs and {self.byte * 1e9:.2f} ns a byte"
+        return f"a message takes {self.latency * 1e3:.1f} ms, and costs each side {cost}"
+
+
+def measure_wire() -> Wire:
+    command = [MPIEXEC, "-n", "2", sys.executable, "-m", __name__]
+    return Wire(*json.loads(subprocess.run(command, capture_output=True, check=True).stdout))
+
+
+def _ping_pong() -> None:
+    from reduze.jobcenter.transports.mpi import Mpi
+
+    with Mpi(2) as transport:
+        first = transport.address == "0"
+
+        def rounds(count: int, size: int, pause: float) -> tuple[float, float]:
+            trips, cpu, task = [], time.process_time(), Task(0, bytes(size))
+            for _ in range(count):
+                time.sleep(pause * first)
+                start = time.perf_counter()
+                if first:
+                    transport.send("1", task)
+                while not transport.receive(1):
+                    pass
+                if not first:
+                    transport.send("0", task)
+                trips.append(time.perf_counter() - start)
+            return statistics.mean(trips) / 2, (time.process_time() - cpu) / count / 2
+
+        wire = Wire(rounds(50, 0, 0.03)[0], rounds(1000, 0, 0)[1], rounds(50, 1 << 23, 0)[1] / (1 << 23))
+    print(json.dumps(wire) * first)
+
+
+if __name__ == "__main__":
+    _ping_pong()
