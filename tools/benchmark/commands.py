@@ -3,6 +3,8 @@
 import sys
 import tempfile
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from tools.benchmark.reductions import REDUCE, problem
@@ -19,10 +21,19 @@ def diffeq(options: Namespace) -> None:
             row(name, *measure([REDUZE, "diffeq", "-o", "out.m", "-j", 1], folder, options.limit).cells())
 
 
+@contextmanager
+def heavy_quarks() -> Iterator[Path]:
+    """A project with the kinematics of the gg_QQ diagrams, and no family."""
+    text = (problem("ttbar_a") / "config/kinematics.yaml").read_text()
+    with tempfile.TemporaryDirectory() as name:
+        Path(name, "config").mkdir()
+        text = text.replace("[m2, 2]", "[m, 1]").replace("one: m2", "one: m").replace("m2", "m^2")
+        Path(name, "config/kinematics.yaml").write_text(text)
+        yield Path(name)
+
+
 def diagrams(options: Namespace) -> None:
     """From QGRAF's files and the kinematics alone, with -j 2."""
-    kinematics = (problem("ttbar_a") / "config/kinematics.yaml").read_text()
-    kinematics = kinematics.replace("[m2, 2]", "[m, 1]").replace("one: m2", "one: m").replace("m2", "m^2")
     tree, loop, two = (DATA / f"diagrams/gg_QQ/{k}loop/diagrams.yaml" for k in range(3))
     head("task", "CPU s", "wall s", "MB")
     for title, command in {
@@ -30,10 +41,8 @@ def diagrams(options: Namespace) -> None:
         "the two-loop form factor": ["example", "formfactor"],
         "one-loop gg → QQ̄": ["interfere", tree, loop, "--rules", "qcd", "-o", "out.m"],
     }.items():
-        with tempfile.TemporaryDirectory() as name:
-            Path(name, "config").mkdir()
-            Path(name, "config/kinematics.yaml").write_text(kinematics)
-            row(title, *measure([REDUZE, *command, "-j", 2], Path(name), options.limit).cells())
+        with heavy_quarks() as folder:
+            row(title, *measure([REDUZE, *command, "-j", 2], folder, options.limit).cells())
 
 
 def parallel(options: Namespace) -> None:

@@ -109,8 +109,9 @@ class _Rank:
             self.resume()
 
     def resume(self) -> None:
-        seconds = self._delay if self._delay and not self._waiting else next(self._main)
-        self._waiting, self._delay = seconds is None, 0
+        delay, self._delay = self._delay * (not self._waiting), 0
+        seconds = delay or next(self._main)
+        self._waiting = seconds is None
         if seconds is not None:
             self._cluster.at(self._cluster.now + seconds, self.resume)
 

@@ -14,7 +14,8 @@ from reduze.app.settings import Settings
 from reduze.app.workspace import Program
 from reduze.jobcenter import Context, Job, TaskSource
 from reduze.jobcenter.context import added_jobs
-from tools.benchmark.running import DATA, copy_of
+from tools.benchmark.commands import heavy_quarks
+from tools.benchmark.running import DATA, REDUZE, measure
 
 
 class Task(NamedTuple):
@@ -72,10 +73,11 @@ class Recorder(Program):
 
 
 def record(path: Path, rank: int) -> None:
-    """All sectors of ttbar_b, with one dot. The modular solver's tasks of one step do not depend on each other."""
+    """All sectors of two-loop gg → QQ̄, with one dot."""
     ranges = {"ibp": [{"r": ["t", "t+1"], "s": [0, rank]}], "sector_symmetries": [{"r": ["t", "t"], "s": [0, 1]}]}
     job_file = {"jobs": [{"reduce_sectors": {"sector_selection": {"select_all": True}, "identities": ranges}}]}
-    with copy_of(DATA / "problems" / "ttbar_b") as folder:
+    with heavy_quarks() as folder:
+        measure([REDUZE, "match", DATA / "diagrams/gg_QQ/2loop/diagrams.yaml", "--new-families"], folder)
         (folder / "jobs.yaml").write_text(json.dumps(job_file))
         jobs = plan(folder / "jobs.yaml", Folder(folder, Settings(method="modular")), print)
         jobcenter.run(lambda: jobs, f"{__name__}:Recorder", folder, processes=1)
