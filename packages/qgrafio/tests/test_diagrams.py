@@ -88,6 +88,15 @@ def test_a_bad_rule_never_reaches_form(tmp_path, rule, cause):
         contract(tmp_path, rules=FILES["rules"].replace("I*e*gamma(s1, s2, mu3)", f'"{rule}"'))
 
 
+def test_matrices_that_run_against_each_other_are_refused(tmp_path):
+    reversed_propagator = "  propagators:\n    mu_mubar: I*gamma(s2, s1, p1)\n"
+    diagrams = FILES["diagrams"].replace("prop(mu(3,k1-p))", "prop(e(3,k1-p))").replace("mubar(4", "ebar(4")
+    rules = FILES["rules"].replace("mubar_mu_A", "mubar_e_A ebar_mu_A") + reversed_propagator
+    model = FILES["model"] + "[e, ebar, -; mass='m']\n"
+    with pytest.raises(InputError, match="diagram 1: a chain of Dirac matrices does not close"):
+        contract(tmp_path, diagrams=diagrams.replace("mu(3,", "e(3,"), rules=rules, model=model)
+
+
 @settings(derandomize=True, deadline=None, max_examples=300, database=None)
 @given(st.randoms(use_true_random=True), st.sampled_from(sorted(FILES)))
 def test_damaged_files_give_a_result_or_our_error(tmp_path_factory, chance, name):

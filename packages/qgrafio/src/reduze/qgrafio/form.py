@@ -8,7 +8,7 @@ from pathlib import Path
 
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
-from reduze.ibpgen import Kinematics
+from reduze.ibpgen import InputError, Kinematics
 from reduze.qgrafio.diagrams import Vector
 
 # G is a chain of Dirac matrices, T one of generators, F the structure constant and D the adjoint unit.
@@ -122,11 +122,15 @@ class Program:
         parts += ["".join(f"id {dot} = {self.text(x)};\n" for dot, x in row) + ".sort\n" for row in dots]
         return "".join([*parts, '.sort\nFormat nospaces;\n#write <result> "%E",R\n.end\n'])
 
-    def run(self) -> tuple[fmpq_mpoly, fmpq_mpoly, dict[Hashable, int]] | None:
-        """The numerator, its denominator, and the powers of the keyed denominators. None if a root is left."""
+    def run(self) -> tuple[fmpq_mpoly, fmpq_mpoly, dict[Hashable, int]]:
+        """The numerator, its denominator, and the powers of the keyed denominators."""
         text = re.sub(r"[\s\\]", "", _run_form(self._source())).replace("i_", self.text(self.symbol("I."))[1:-1])
         if "z" in text:
-            return None
+            cause = "an odd power of a mass is left, and the kinematics has only its square"
+            raise InputError(cause, remedy="declare the mass itself")
+        if "G(" in text or "T(" in text:
+            cause = f"a chain of {'Dirac' if 'G(' in text else 'colour'} matrices does not close"
+            raise InputError(cause, remedy="exchange the first two indices of a matrix in the rules or the projector")
         if re.search(r"[^-+*/^\dxy]", text):
             raise FormError(f"an index is left open in {text[:200]}")
         wider = self._renamed.append_gens(*(f"y{k}" for k in range(len(self.denominators))))

@@ -45,11 +45,10 @@ def interfere(first: Diagram | Projector, second: Diagram, rules: Rules, matcher
     else:
         product.add_projector(first, second)
     product.check_indices(second)
-    if (result := product.program.run()) is None:
-        raise second.error(
-            "an odd power of a mass is left, and the kinematics has only its square", "declare the mass itself"
-        )
-    numerator, denominator, more = result
+    try:
+        numerator, denominator, more = product.program.run()
+    except InputError as error:
+        raise second.error(error.cause, error.remedy) from None
     names = product.program.symbols
     imaginary = numerator.degrees()[len(names) - 1] > 0
     if imaginary and "I" in names:

@@ -51,6 +51,8 @@ class ReduceIntegrals(JobType):
     def run(self, workspace: Workspace) -> None:
         spelling = format_for(self.output_file, self.output_format)
         targets = read_integrals(workspace.folder.file(self.input_file), workspace.configuration)
+        if not targets:
+            workspace.notice(f"warning: {self.input_file} lists no integral")
         basis = load_basis(workspace, self.preferred_masters_file, strict=True)
         reducer = workspace.reducer
         if self.system_file and any(reducer.configuration.split(x.family)[1] for x in (*targets, *basis.integrals)):
