@@ -1,5 +1,6 @@
 """Commands other than reduce, and runs on two cores."""
 
+import math
 import sys
 import tempfile
 from argparse import Namespace
@@ -7,10 +8,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from tools.benchmark.reductions import REDUCE, problem
+from tools.benchmark.reductions import REDUCE, problem, top_integrals
 from tools.benchmark.running import DATA, REDUZE, copy_of, head, measure, row
 
 MPIEXEC = Path(sys.executable).with_name("mpiexec")
+_PARALLEL = (
+    *("xbox2l2m:modular", "box2l:modular", "tth2l_b16:modular", "pentabox:modular:4"),
+    *("diamond3l:exact", "ttbar_b:exact:5"),
+)
 
 
 def diffeq(options: Namespace) -> None:
@@ -45,21 +50,25 @@ def diagrams(options: Namespace) -> None:
             row(title, *measure([REDUZE, *command, "-j", 2], folder, options.limit).cells())
 
 
+def _wall(name: str, ranks: list[str], launch: list[object], limit: float) -> float:
+    with copy_of(problem(name)) as folder:
+        for rank in ranks:
+            (folder / "targets").write_text("\n".join(top_integrals(name, int(rank))))
+        cost = measure(launch, folder, limit)
+    return math.nan if cost.status else cost.wall
+
+
 def parallel(options: Namespace) -> None:
-    """Wall seconds on one core and on two, and the load of an idle rank. Give problems as NAME:METHOD."""
+    """Wall seconds on one core and on two, best of two, and an idle rank's load. Problems are NAME:METHOD[:RANK]."""
     head("problem", "solver", "one core", "ZeroMQ", "speed-up", "MPI", "speed-up")
-    for entry in options.problems or ("pentabox:modular", "xbox2l2m:modular", "diamond3l:exact", "box1l:exact"):
-        name, method = entry.split(":")
-        command, walls = [*REDUCE, "--method", method], []
-        for launch in ([*command, "-j", 1], [*command, "-j", 2], [MPIEXEC, "-n", 2, *command]):
-            with copy_of(problem(name)) as folder:
-                walls.append(measure(launch, folder, options.limit).wall)
-        row(
-            name,
-            method,
-            f"{walls[0]:.1f}",
-            *(x for wall in walls[1:] for x in (f"{wall:.1f}", f"{walls[0] / wall:.2f}")),
-        )
+    for entry in options.problems or _PARALLEL:
+        name, method, *ranks = entry.split(":")
+        command = [*REDUCE, "--method", method]
+        launches = [[*command, "-j", 1], [*command, "-j", 2], [MPIEXEC, "-n", 2, *command]]
+        rounds = [[_wall(name, ranks, launch, options.limit) for launch in launches] for _ in range(2)]
+        alone, *shared = map(min, *rounds)
+        cells = (cell for wall in shared for cell in (f"{wall:.1f}", f"{alone / wall:.2f}"))
+        row(", rank ".join([name, *ranks]), method, f"{alone:.1f}", *cells)
     with tempfile.TemporaryDirectory() as name:
         # Both ranks wait while the one job sleeps. The difference of two such runs leaves out the start-up.
         costs = []

@@ -6,6 +6,7 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
+from reduze.ibpgen import read_configuration, seeds
 from tools.benchmark.running import DATA, REDUZE, ROOT, Cost, copy_of, head, measure, row, stages
 
 # CPU seconds: our budget, FIRE's whole reduction and Ratracer's solving. docs/performance.md has the sources.
@@ -37,6 +38,15 @@ REDUCE = [REDUZE, "reduce", "targets", "-o", "out.m", "-q"]
 
 def problem(name: str) -> Path:
     return DATA / "problems" / name
+
+
+def top_integrals(name: str, rank: int, copies: int = 1) -> list[str]:
+    """Up to this rank in a problem's top sector. Each further copy has a dot or two."""
+    (family,) = read_configuration(problem(name) / "config").families
+    (top,) = family.tops
+    lines = [row for dots in range(3) for row in seeds(family.size, top, dots, 0)][:copies]
+    numerators = [row.clip(max=0) for s in range(rank + 1) for row in seeds(family.size, top, 0, s)]
+    return [f"{family.name}{(line + numerator).tolist()}" for line in lines for numerator in numerators]
 
 
 def is_right(folder: Path, *flags: str) -> bool:
@@ -113,12 +123,10 @@ def growth(options: Namespace) -> None:
     """Ranks 2 to 8 in the top sector, and ten times the targets by placing a dot or two."""
     head("problem", "rank", "targets", "terms of the system", "table kB", "CPU s", "MB")
     for name in options.problems or ("dbox", "ttbar_a"):
-        family = (problem(name) / "targets").read_text().partition("[")[0]
         for rank, copies in [*((rank, 1) for rank in range(2, 9)), (4, 10)]:
-            lines = [[1 + (k == a) + (k == b) for k in range(7)] for b in (-1, 0) for a in range(-1 if b else 0, 7)]
-            targets = [[*x, -a, a - s] for x in lines[:copies] for s in range(rank + 1) for a in range(s + 1)]
+            targets = top_integrals(name, rank, copies)
             with copy_of(problem(name)) as folder:
-                (folder / "targets").write_text("\n".join(f"{family}{x}" for x in targets))
+                (folder / "targets").write_text("\n".join(targets))
                 cost = measure([*REDUCE, "-j", 1], folder, options.limit)
                 measure([*REDUCE, "-j", 1, "--write-system", "system"], folder)
                 terms, size = (folder / "system").read_text().count("]*("), (folder / "out.m").stat().st_size // 1000
