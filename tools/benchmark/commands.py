@@ -59,14 +59,16 @@ def _wall(name: str, ranks: list[str], launch: list[object], limit: float) -> fl
 
 
 def parallel(options: Namespace) -> None:
-    """Wall seconds on one core and on two, best of two, and an idle rank's load. Problems are NAME:METHOD[:RANK]."""
+    """Wall seconds on one core and on two; under 100, the better of two runs. Problems are NAME:METHOD[:RANK]."""
     head("problem", "solver", "one core", "ZeroMQ", "speed-up", "MPI", "speed-up")
     for entry in options.problems or _PARALLEL:
         name, method, *ranks = entry.split(":")
         command = [*REDUCE, "--method", method]
         launches = [[*command, "-j", 1], [*command, "-j", 2], [MPIEXEC, "-n", 2, *command]]
-        rounds = [[_wall(name, ranks, launch, options.limit) for launch in launches] for _ in range(2)]
-        alone, *shared = map(min, *rounds)
+        walls = [_wall(name, ranks, launch, options.limit) for launch in launches]
+        if walls[0] < 100:
+            walls = [min(wall, _wall(name, ranks, x, options.limit)) for wall, x in zip(walls, launches, strict=True)]
+        alone, *shared = walls
         cells = (cell for wall in shared for cell in (f"{wall:.1f}", f"{alone / wall:.2f}"))
         row(", rank ".join([name, *ranks]), method, f"{alone:.1f}", *cells)
     with tempfile.TemporaryDirectory() as name:

@@ -1,4 +1,4 @@
-"""Runs a real reduction in one process, and notes its jobs, their tasks and all their times."""
+"""Runs a real reduction in one process, and notes its jobs, their tasks and their CPU times."""
 
 import json
 import time
@@ -50,11 +50,11 @@ class Recorder(Program):
     trace: ClassVar[Trace] = {}
 
     def run(self, job: Job, context: Context) -> None:
-        steps, last = [], time.perf_counter()
+        steps, last = [], time.process_time()
 
         def lap() -> float:
             nonlocal last
-            before, last = last, time.perf_counter()
+            before, last = last, time.process_time()
             return last - before
 
         def distribute(shared: bytes, source: TaskSource) -> None:
