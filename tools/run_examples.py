@@ -1,6 +1,6 @@
 """python tools/run_examples.py PAGE.md ... runs each page's fenced examples in a fresh folder.
 
-A block whose first line is `# NAME` is saved as that file. `sh` blocks must succeed. In a `console` block the
+A block that starts with `# NAME` is saved as that file. `sh` blocks must succeed. In a `console` block the
 lines after each `$ command` must occur in its output, with `...` for any text. A page's `python` blocks are
 one script, which runs last.
 """
@@ -33,7 +33,7 @@ def run(page: Path, folder: Path, command: str, expected: str = "") -> None:
 def run_page(page: Path, folder: Path) -> int:
     blocks, script = re.findall(r"(?ms)^```(\w+)\n(.*?)^```$", page.read_text()), ""
     for language, text in blocks:
-        if named := re.match(r"# (\S+)\n", text):
+        if named := re.match(r"(?:#!.*\n)?# (\S+)\n", text):
             (folder / named[1]).parent.mkdir(parents=True, exist_ok=True)
             (folder / named[1]).write_text(text)
         elif language == "python":

@@ -7,7 +7,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from reduze.ibpgen import read_configuration, seeds
-from tools.benchmark.running import DATA, REDUZE, ROOT, Cost, copy_of, head, measure, row, stages
+from tools.benchmark.running import DATA, REDUZE, ROOT, Cost, copy_of, head, measure, row, stages, typical
 
 # CPU seconds: our budget, FIRE's whole reduction and Ratracer's solving. docs/performance.md has the sources.
 PROBLEMS: dict[str, tuple[float, float | None, float | None]] = {
@@ -64,7 +64,7 @@ def reduce(options: Namespace) -> None:
     head("problem", "CPU s", "wall s", "MB", "budget s", "table MB", "check")
     for name in options.problems or PROBLEMS:
         with copy_of(problem(name)) as folder:
-            cost = measure([*REDUCE, "-j", 1, "--method", options.method, *flags], folder, options.limit)
+            cost = typical([*REDUCE, "-j", 1, "--method", options.method, *flags], folder, options.limit)
             if cost.status:
                 row(name, *cost.cells(), PROBLEMS[name][0], "", "")
                 continue
@@ -79,7 +79,8 @@ def reduce(options: Namespace) -> None:
                 for stage, part in {"start and end": rest, **parts}.items():
                     row(f"· {stage}", *part.cells(), "", "", "")
     if options.save:
-        options.save.write_text(json.dumps(results))
+        kept = json.loads(options.save.read_text()) if options.save.exists() else {}
+        options.save.write_text(json.dumps(kept | results))
 
 
 def solvers(options: Namespace) -> None:
@@ -89,7 +90,7 @@ def solvers(options: Namespace) -> None:
         costs = []
         for method in ("modular", "exact", "auto"):
             with copy_of(problem(name)) as folder:
-                costs.append(measure([*REDUCE, "-j", 1, "--method", method], folder, options.limit))
+                costs.append(typical([*REDUCE, "-j", 1, "--method", method], folder, options.limit))
         best = min((cost.cpu for cost in costs[:2] if not cost.status), default=None)
         ratio = f"{costs[2].cpu / best:.2f}" if best and not costs[2].status else ""
         row(name, *(cost.cells()[0] for cost in costs), ratio, costs[1].cells()[2])

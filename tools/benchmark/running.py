@@ -64,6 +64,16 @@ def copy_of(project: Path) -> Iterator[Path]:
         yield Path(shutil.copytree(project, Path(folder) / project.name))
 
 
+def typical(command: Sequence[object], folder: Path, limit: float) -> Cost:
+    """Short runs scatter most, so they get the median of five, each in a fresh copy."""
+    with copy_of(folder) as fresh:
+        costs = [measure(command, folder, limit)]
+        for _ in range(4 * (costs[0].wall < 3 and not costs[0].status)):
+            with copy_of(fresh) as other:
+                costs.append(measure(command, other, limit))
+    return sorted(costs)[len(costs) // 2]
+
+
 def stages(folder: Path, job: str) -> dict[str, Cost]:
     """From a job's log."""
     lines = re.findall(r"stage (.*): (\S+) s wall, (\S+) s CPU, (\S+) MB", (folder / f"log/{job}.log").read_text())

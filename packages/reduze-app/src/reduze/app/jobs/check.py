@@ -51,11 +51,11 @@ def _configuration(folder: Folder) -> Iterator[str]:
     symbols = ", ".join(name for name in kinematics.ring.names() if name != configuration.scale)
     yield f"kinematics: {len(kinematics.legs)} legs, {len(configuration.crossings) - 1} crossings; variables: {symbols}"
     for family in configuration.families:
-        text = f"family {family.name}: {family.loops} loop{'s' * (family.loops > 1)}, {family.size} propagators"
+        text = f"family {family.name}: {counted(family.loops, 'loop')}, {counted(family.size, 'propagator')}"
         tops = [Sector(family.name, top) for top in family.tops]
         if all(top.t <= _MOST_LINES for top in tops):
             own = [s for s in unique_sectors(folder.sector_map, tops) if s.family.startswith(family.name)]
-            text += f", {len(own)} unique sectors"
+            text += f", {counted(len(own), 'unique sector')}"
         yield text
 
 
@@ -69,7 +69,7 @@ def _size(folder: Folder, sectors: Sequence[Sector], ranges: Sequence[SeedRange]
 
 def _targets(folder: Folder, targets: Sequence[Integral]) -> str:
     dots, rank = max((x.r - x.t for x in targets), default=0), max((x.s for x in targets), default=0)
-    text = f"{len(targets):,} integrals with up to {dots} dots and rank {rank}"
+    text = f"{counted(len(targets), 'integral')} with up to {counted(dots, 'dot')} and rank {rank}"
     tops = {Sector(folder.families.split(x.family)[0], x.sector.id) for x in targets}
     if any(top.t > _MOST_LINES for top in tops):
         return text

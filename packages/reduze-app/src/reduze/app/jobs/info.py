@@ -12,6 +12,7 @@ from reduze.app.jobs.sectors import solved_sector
 from reduze.app.jobs.select import Library
 from reduze.app.jobs.selections import EVERYTHING, SELECTION, listed_sectors, select_sectors
 from reduze.app.project import Folder
+from reduze.app.wording import counted
 from reduze.app.workspace import Workspace
 from reduze.feyngraph import to_dot
 from reduze.ibpgen import Integral, Node, Relation, Sector, SectorMap, sector_graph, spell_momentum
@@ -44,7 +45,7 @@ def describe(sector_map: SectorMap, sector: Sector) -> str:
     equal = "".join(
         f", equal without numerators to {r.target.family} {r.target.id}" for r in symmetries if r.target != sector
     )
-    return "unique" + f", {own} generator{'s' * (own > 1)} of symmetries" * (own > 0) + equal
+    return "unique" + f", {counted(own, 'generator')} of symmetries" * (own > 0) + equal
 
 
 @dataclass(frozen=True)

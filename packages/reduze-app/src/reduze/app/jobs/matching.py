@@ -151,9 +151,8 @@ class FindDiagramShifts(JobType):
 
         for diagram, match in sorted(matches.items(), key=lambda item: lines(item[1])):
             if match.status == "unmatched":
-                yield f"* diagram {diagram.name} is unmatched; propagators: {_lines(diagram, match.lines)}".replace(
-                    "'", ""
-                )
+                listed = ", ".join(f"[{momentum}, {mass}]" for momentum, mass in _lines(diagram, match.lines))
+                yield f"* diagram {diagram.name} is unmatched; propagators: [{listed}]"
             else:
                 terms = " + ".join(self._form_terms(folder, diagram, match.parts))
                 yield f"id DiaMatch({diagram.name}) = {terms or int(match.status == 'tree')};"
