@@ -98,6 +98,16 @@ def test_fixed_seeds_report_a_false_master(tmp_path, name, family):
     assert listed and set(listed) <= set(masters(tmp_path, "--no-symmetries"))
 
 
+def test_the_suggested_range_leaves_nothing_unreduced(tmp_path):
+    """Here only a symmetry at the highest rank helps."""
+    _, options = sectors("ttbara", 94, "t", 4)
+    options["sector_selection"] = {"select": [["ttbara", 94]]}
+    warning = jobs(problem(tmp_path, "ttbar_a"), ("reduce_sectors", options)).stderr
+    suggested, kinds = re.search(r"the range (.*) would reduce them, if given for (.*)", warning).groups()
+    options["identities"] = {kind: [yaml.safe_load(suggested)] for kind in re.split(", | and ", kinds)}
+    assert "warning" not in jobs(tmp_path, ("reduce_sectors", options)).stderr
+
+
 def test_finished_work_is_kept_until_its_input_changes(box):
     steps = [sectors("box", 15, "t+1", 2), *chain("out.json", conditional=True)]
     jobs(box, *steps)

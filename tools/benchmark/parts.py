@@ -18,7 +18,7 @@ from tools.benchmark.running import head, row
 def kernel(options: Namespace) -> None:
     """The time a point for each instruction set."""
     head("problem", "multiply-adds", *(f"{name}, µs a point (ns each)" for name in Tape.instruction_sets()))
-    for name in options.problems or ("box", "dbox", "ttbar_a", "ttbar_x", "ttbar_b", "pentabox"):
+    for name in options.problems or ("dbox", "ttbar_a", "ttbar_x", "ttbar_b", "pentabox"):
         configuration = read_configuration(problem(name) / "config")
         targets = read_integrals(problem(name) / "targets", configuration)
         numbered = Reducer(SectorMap(configuration)).selector().system(targets)

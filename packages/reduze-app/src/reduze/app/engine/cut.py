@@ -21,6 +21,11 @@ Layer = tuple[int, int]
 _SEEDS_AT_ONCE = 4096
 
 
+def layers_in(indices: Integers) -> set[Layer]:
+    dots, ranks = dots_and_ranks(indices)
+    return set(zip(dots.tolist(), ranks.tolist(), strict=True))
+
+
 class OutOfKeys(Exception):
     """The sector's integrals outgrew their keys; it must start again with room for this layer."""
 
@@ -36,6 +41,8 @@ class _Block:
     dependent: NDArray[np.bool_]
     layer: Layer | None
     equations: Callable[[Integers], Equations]
+    # For a relation, which has no one layer, the integral of each row.
+    sources: Integers | None = None
 
 
 class Cut:
@@ -106,7 +113,7 @@ class Cut:
             equations = self.space.relations(relation, integrals)
             inside = equations.keep(equations.sectors == self.code)
             values = self.space.values(inside.multipliers, inside.coefficients)
-            self._add(inside.starts, self.keys_of(inside.indices), values, None, equations.take)
+            self._add(inside.starts, self.keys_of(inside.indices), values, None, equations.take, integrals)
 
     def _add(
         self,
@@ -115,9 +122,10 @@ class Cut:
         values: Residues,
         layer: Layer | None,
         equations: Callable[[Integers], Equations],
+        sources: Integers | None = None,
     ) -> None:
         solved = self._echelon.add(starts, keys, values)
-        self._blocks.append(_Block(self._count, solved < 0, layer, equations))
+        self._blocks.append(_Block(self._count, solved < 0, layer, equations, sources))
         self._count += len(solved)
 
     def reduce(self, keys: Integers, values: Residues) -> Reduced:
@@ -129,9 +137,15 @@ class Cut:
         return np.concatenate([np.empty(0, np.int64), *(b.first + np.flatnonzero(b.dependent) for b in chosen)])
 
     def layers_of(self, rows: Integers) -> set[Layer]:
-        """The layers whose identities these rows are."""
+        """The layers whose identities and symmetries these rows are."""
         numbers = np.searchsorted([block.first for block in self._blocks], rows, "right") - 1
-        return {layer for number in set(numbers.tolist()) if (layer := self._blocks[number].layer)}
+        layers = set[Layer]()
+        for number in set(numbers.tolist()):
+            if (block := self._blocks[number]).sources is not None:
+                layers |= layers_in(block.sources[rows[numbers == number] - block.first])
+            elif block.layer:
+                layers.add(block.layer)
+        return layers
 
     def equations(self, rows: Integers) -> Iterator[Equations]:
         """These rows, which must ascend, with their subsector terms."""

@@ -5,19 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reduze.app.engine.cut import Cut, Layer
-from reduze.app.engine.keys import Integers, dots_and_ranks
+from reduze.app.engine.cut import Cut, Layer, layers_in
+from reduze.app.engine.keys import Integers
 from reduze.app.engine.space import Residues
 from reduze.ibpgen import InputError, Integral, SeedRange
 from reduze.sparsesolve import Reduced
 
 # Layers beyond those of the wanted integrals. A sector that needs more has no finite basis.
 _FURTHEST = 12
-
-
-def _layers(indices: Integers) -> set[Layer]:
-    dots, ranks = dots_and_ranks(indices)
-    return set(zip(dots.tolist(), ranks.tolist(), strict=True))
 
 
 def _below(corners: Iterable[Layer]) -> list[Layer]:
@@ -58,7 +53,7 @@ class AutomaticSeeds:
         while len(reduced.columns):
             left = cut.keys.indices(reduced.columns)
             integrals = [Integral(cut.sector.family, tuple(indices)) for indices in left.tolist()]
-            layers = _layers(left[[integral not in self.masters for integral in integrals]])
+            layers = layers_in(left[[integral not in self.masters for integral in integrals]])
             if not layers:
                 break
             highest = highest or max(dots + rank for dots, rank in layers) + _FURTHEST

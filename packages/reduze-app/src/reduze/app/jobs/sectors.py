@@ -93,7 +93,8 @@ def _warn(workspace: Workspace, sector: Sector, stored: Stored) -> None:
         dots, rank = stored.notes["enough"]
         workspace.notice(
             f"warning: sector {sector.id} of {sector.family} leaves integrals unreduced that are no masters: "
-            f"{some(unreduced)}; the range {{r: [t, t+{dots}], s: [0, {rank}]}} would reduce them"
+            f"{some(unreduced)}; the range {{r: [t, t+{dots}], s: [0, {rank}]}} would reduce them, "
+            "if given for ibp, lorentz and sector_symmetries"
         )
 
 

@@ -18,7 +18,7 @@ _STYLE = """
 body{font:15px/1.45 system-ui,sans-serif;color:#1c2330;background:#fff;max-width:1100px;margin:1.5em auto;padding:0 1em}
 h1{margin-bottom:0}h2{border-bottom:1px solid #d5dae3;margin-top:1.4em}code{font-size:12.5px}
 table{border-collapse:collapse}td,th{text-align:left;vertical-align:top;padding:3px 18px 3px 0}
-.cards{display:grid;grid-template-columns:repeat(auto-fill,minmax(200px,1fr));gap:10px}
+.cards{display:grid;grid-template-columns:repeat(auto-fill,minmax(240px,1fr));gap:10px}
 figure{margin:0;padding:8px;border:1px solid #d5dae3;border-radius:6px;text-align:center;overflow-wrap:anywhere}
 figure code{display:block}.note{color:#5b6577}svg{max-width:100%}path{fill:none;stroke-linecap:round}
 .line{stroke:#1c2330;stroke-width:1.3}.leg{stroke:#8a93a3;stroke-width:1.3}.massive{stroke-width:4.5}
@@ -49,7 +49,7 @@ def _propagators(family: Family) -> Iterator[str]:
         text = " + ".join(terms) + (
             f" − {f'({mass})' if set(mass) & set('+-') else mass}" if propagator.constant else ""
         )
-        yield f"{line + 1}: {text}" + " (cut)" * (family.cuts >> line & 1)
+        yield (f"{line + 1}: {text}" + " (cut)" * (family.cuts >> line & 1)).replace(" ", "\u00a0").replace("-", "−")
 
 
 def _card(family: Family, sector: Sector, masters: Sequence[Integral]) -> str:
