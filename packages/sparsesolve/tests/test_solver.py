@@ -1,5 +1,6 @@
 """Both solvers against dense linear algebra, with accidents, checkpoints and workers."""
 
+import doctest
 import random
 import sqlite3
 from contextlib import closing
@@ -20,6 +21,7 @@ from reduze.sparsesolve import (
     TooLarge,
     factorize,
     make_worker,
+    rational,
     solve,
 )
 from reduze.sparsesolve.exact import runs
@@ -220,3 +222,8 @@ def test_a_newer_store_is_refused(tmp_path):
         database.execute("PRAGMA user_version = 99")
     with closing(Store(tmp_path / "s")) as store, pytest.raises(StoreError, match="format 99"):
         store.get("key")
+
+
+def test_the_docstring_example_runs():
+    result = doctest.testmod(rational)
+    assert result.attempted and not result.failed

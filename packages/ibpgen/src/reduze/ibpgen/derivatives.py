@@ -27,7 +27,7 @@ class Derivative:
     """
 
     def __init__(self, family: Family, invariant: str) -> None:
-        self._family, kinematics = family, family.kinematics
+        kinematics = family.kinematics
         one, gram, loops = kinematics.ring.constant(1), kinematics.gram, family.loops
         change = [[x.derivative(invariant) for x in row] for row in gram]
         actions = [
