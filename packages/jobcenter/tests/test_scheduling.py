@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reduze.jobcenter import Job, JobError, QueueError, check, messages
+from reduze.jobcenter import Job, JobError, QueueError, check, messages, run
 from reduze.jobcenter.center import Center
 from reduze.jobcenter.queue import Queue
 
@@ -87,3 +87,10 @@ def test_messages_are_typed_data():
     assert messages.decode(*messages.encode(message)) == message
     with pytest.raises(Exception, match="Expected"):
         messages.decode(messages.encode(messages.Keep(1))[0][:1] + b"\x91\xa1x", b"")
+
+
+def test_a_signal_never_unwinds_the_bookkeeping(tmp_path):
+    with pytest.raises(JobError, match="SIGINT"):
+        run(lambda: [Job("a", "signal", outputs=["a"])], "toy:Program", tmp_path, processes=1)
+    assert (tmp_path / "survived").exists()
+    assert not (tmp_path / "a").exists()

@@ -45,6 +45,18 @@ class Large:
             self.out, self.done = False, result == b"%d!" % self.size
 
 
+class Signalling:
+    """Sends a signal from inside the job center's lock."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def next_task(self):
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(0.05)
+        (self.folder / "survived").touch()
+
+
 def once(path):
     """True for the first process that asks."""
     try:
@@ -70,6 +82,8 @@ class Program:
             source = Squares(options["count"])
             context.distribute(options.get("fault", "").encode(), source)
             text = json.dumps([source.results[k] for k in range(options["count"])])
+        if job.kind == "signal":
+            context.distribute(b"", Signalling(self.folder))
         if job.kind == "large":
             context.distribute(b"large", Large())
         with context.output(job.outputs[0]) as file:

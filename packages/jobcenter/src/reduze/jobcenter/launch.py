@@ -179,8 +179,9 @@ def _signals(office: Office, client: Client, leave_quietly: bool) -> Iterator[No
             office.orders.put((CENTER, messages.Stop()))
         # Only once, so that the job can save its state in peace.
         if client.working:
-            client.working = False
-            raise Stopped
+            client.working, office.interrupted = False, True
+            if not office.shielded:
+                raise Stopped
 
     def interrupt() -> None:
         if client.working:

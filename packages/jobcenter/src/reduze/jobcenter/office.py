@@ -30,6 +30,8 @@ class Office:
         self.on_stop: Callable[[], None] = lambda: None
         self.on_tick: Callable[[], None] = lambda: None
         self.stopped = self.center_lost = False
+        # An exception from a signal handler could leave the lock held. While `shielded`, it must set the other flag.
+        self.shielded = self.interrupted = False
         self.error: BaseException | None = None
         self._outbox: deque[tuple[str, Message]] = deque()
         self._changed = threading.Condition()
@@ -127,7 +129,17 @@ class Office:
         self, context: bytes, source: TaskSource, worker: Callable[[], Callable[[bytes], bytes]]
     ) -> list[int]:
         """Serve a source until it is done, and take tasks too. Gives the number done here and by each worker."""
-        employer, work, own = Employer(context, source, self.send), None, 0
+        try:
+            self.shielded = True
+            counts = self._distribute(Employer(context, source, self.send), worker)
+        finally:
+            self.shielded = False
+        if self.interrupted:
+            raise Stopped
+        return counts
+
+    def _distribute(self, employer: Employer, worker: Callable[[], Callable[[bytes], bytes]]) -> list[int]:
+        work, own = None, 0
         with self._changed:
             if self._employer:
                 raise JobError("", "a job can distribute only one source at a time")
@@ -136,8 +148,14 @@ class Office:
         self.transport.wake()
         try:
             while task := self._own_task(employer):
-                work = work or worker()
-                result = work(task[1])
+                try:
+                    self.shielded = False
+                    if self.interrupted:
+                        raise Stopped
+                    work = work or worker()
+                    result = work(task[1])
+                finally:
+                    self.shielded = True
                 with self._changed:
                     employer.finish(task[0], result)
                 own += 1
@@ -150,8 +168,8 @@ class Office:
     def _own_task(self, employer: Employer) -> tuple[int, bytes] | None:
         with self._changed:
             while True:
-                if self._failure or self.stopped:
+                if self._failure or self.stopped or self.interrupted:
                     raise self._failure or Stopped
                 if (task := employer.take()) or employer.done:
                     return task
-                self._changed.wait()
+                self._changed.wait(INTERVAL)

@@ -53,6 +53,8 @@ class Display:
         self._said: set[str] = set()
         self._live: Live | None = None
         self._start = time.monotonic()
+        # A shell that replaces itself with this process leaves it the account of its earlier children.
+        self._inherited = resource.getrusage(resource.RUSAGE_CHILDREN)
 
     def __enter__(self) -> Self:
         return self
@@ -136,7 +138,8 @@ class Display:
     def summarise(self) -> None:
         self.__exit__()
         usage = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
-        cpu, peak = sum(x.ru_utime + x.ru_stime for x in usage), max(x.ru_maxrss for x in usage) >> 10
+        cpu = sum(x.ru_utime + x.ru_stime for x in usage) - self._inherited.ru_utime - self._inherited.ru_stime
+        peak = max(usage[0].ru_maxrss, usage[1].ru_maxrss * (usage[1].ru_maxrss > self._inherited.ru_maxrss)) >> 10
         longest = sorted(self._spent.items(), key=lambda stage: -stage[1])[:4]
         stages = "".join(f"; {name} {duration(seconds)}" for name, seconds in longest if seconds >= 0.005)
         self.say(f"done in {duration(time.monotonic() - self._start)} ({duration(cpu)} CPU here, {peak} MB){stages}")
