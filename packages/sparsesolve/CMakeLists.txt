@@ -9,7 +9,6 @@ find_package(Threads REQUIRED)
 nanobind_add_module(_kernel NOMINSIZE
   kernel/module.cpp
   kernel/bind_polynomials.cpp
-  kernel/bind_search.cpp
   kernel/bind_tape.cpp
   kernel/lanes.cpp
 )

@@ -44,6 +44,5 @@ auto unlocked(Work work) {
 }
 
 void bind_tape(nb::module_& m);
-void bind_search(nb::module_& m);
 void bind_reconstruction(nb::module_& m);
 void bind_polynomials(nb::module_& m);

@@ -7,7 +7,7 @@
 #include <stdexcept>
 #include <vector>
 
-#include "large_pages.hpp"
+#include "memory.hpp"
 
 using u32 = std::uint32_t;
 using u64 = std::uint64_t;

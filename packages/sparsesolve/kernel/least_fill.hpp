@@ -1,4 +1,4 @@
-// Records an elimination whose pivots are chosen by the entries that they really add, for tapes that run very often.
+// Chooses pivots by the entries that they really add, for tapes that run very often.
 //
 // Markowitz's rule counts the entries that a pivot touches. In IBP systems many of those exist already or cancel,
 // so trying each candidate at the probe gives a tape of about half the length, for three times the search.
@@ -10,8 +10,7 @@
 #include <tuple>
 #include <utility>
 
-#include "circuit.hpp"
-#include "long_rows.hpp"
+#include "sparse_rows.hpp"
 
 class LeastFill {
     // A pivot with r entries in its row and c in its column costs its growth times c^0.8 / r^0.5. Preferring short
@@ -20,60 +19,25 @@ class LeastFill {
     // Until a pivot is tried, its growth is taken as this share of the entries that it touches.
     static constexpr double kHope = 0.03;
 
-    // An entry is a sum of products, in a linked list, until it is used and becomes a node.
-    struct Row {
-        std::vector<u32> columns, sums;
-        std::vector<u64> values;
+    struct Row : SparseRow {
         RowIndex index;
         size_t size() const { return columns.size(); }
     };
-    struct Product {
-        u32 a, b, previous;
-    };
-    // The column is `scale` times the sum of the terms.
-    struct Solved {
-        u32 column;
-        u64 scale;
-        Row terms;
-    };
 
-    Circuit& circuit_;
     const Field field_;
     const size_t equations_, free_;
     std::vector<Row> rows_;
     std::vector<std::vector<u32>> rows_with_;
-    std::vector<Solved> solved_;
-    LargeVector<Product> products_;
-    u32 spare_ = kNone;
+    // The column of each pivot is the sum of these terms.
+    std::vector<Row> solved_;
     size_t index_room_ = RowIndex::kMostWords;
     // For each column, 1 + its position in the marked row.
-    std::vector<u32> positions_, hits_, found_in_, pairs_;
+    std::vector<u32> positions_, hits_, found_in_;
 
-    u32 linked(u32 a, u32 b, u32 previous) {
-        if (spare_ == kNone) {
-            require(products_.size() < kNone - 1, "the system is too large");
-            return products_.push_back({a, b, previous}), u32(products_.size() - 1);
-        }
-        const u32 place = spare_;
-        spare_ = products_[place].previous, products_[place] = {a, b, previous};
-        return place;
-    }
-
-    u32 node_of(const Row& row, size_t at) {
-        pairs_.clear();
-        for (u32 k = row.sums[at]; k != kNone;) {
-            pairs_.push_back(products_[k].a), pairs_.push_back(products_[k].b);
-            const u32 next = std::exchange(products_[k].previous, spare_);
-            spare_ = std::exchange(k, next);
-        }
-        const u32 known = circuit_.find(row.values[at]);
-        return known != kNone ? known : circuit_.dot(row.values[at], pairs_);
-    }
-
-    void append(u32 index, u32 column, u64 value, u32 a, u32 b) {
+    void append(u32 index, u32 column, u64 value) {
         Row& row = rows_[index];
         row.index.appended(column, row.size());
-        row.columns.push_back(column), row.values.push_back(value), row.sums.push_back(linked(a, b, kNone));
+        row.columns.push_back(column), row.values.push_back(value);
         if (column >= free_) rows_with_[column].push_back(index);
     }
 
@@ -83,13 +47,13 @@ class LeastFill {
         *std::find(rows.begin(), rows.end(), index) = rows.back(), rows.pop_back();
     }
 
-    // Removes an entry and returns its node.
-    u32 extract(Row& row, size_t at) {
-        const u32 node = node_of(row, at);
+    // Removes an entry and returns its value.
+    static u64 extract(Row& row, size_t at) {
+        const u64 value = row.values[at];
         row.index.removing(row.columns, at);
-        row.columns[at] = row.columns.back(), row.values[at] = row.values.back(), row.sums[at] = row.sums.back();
-        row.columns.pop_back(), row.values.pop_back(), row.sums.pop_back();
-        return node;
+        row.columns[at] = row.columns.back(), row.values[at] = row.values.back();
+        row.columns.pop_back(), row.values.pop_back();
+        return value;
     }
 
     void mark(const Row& row, bool on) {
@@ -138,70 +102,30 @@ class LeastFill {
         Row terms = std::exchange(rows_[index], {});
         terms.index.drop(index_room_);
         for (u32 other : terms.columns) leave(index, other);
-        u32 scale = circuit_.inverse(circuit_.product(extract(terms, place_of(terms, column)), Circuit::kMinusOne));
+        const u64 scale = field_.neg(field_.inv(extract(terms, place_of(terms, column))));
+        for (u64& value : terms.values) value = field_.mul(value, scale);
         const std::vector<u32> others = std::exchange(rows_with_[column], {});
-        for (size_t k = 0; k < terms.size(); ++k) terms.sums[k] = node_of(terms, k);
-        // The division goes to the row or to the column, whichever is shorter.
-        if (terms.size() < others.size()) {
-            for (size_t k = 0; k < terms.size(); ++k)
-                terms.values[k] = circuit_.values[terms.sums[k] = circuit_.product(terms.sums[k], scale)];
-            scale = Circuit::kOne;
-        }
+        pivots.push_back({index, column, terms.size() < others.size()});
+
         mark(terms, true);
         found_in_.assign(terms.size(), kNone);
         for (u32 other : others) {
             Row& row = rows_[other];
-            const u32 factor = circuit_.product(extract(row, place_of(row, column)), scale);
-            const u64 value = circuit_.values[factor];
+            const u64 factor = extract(row, place_of(row, column));
             for (size_t count = shared(row, terms); count--;) {
                 const u32 hit = hits_[count], k = positions_[row.columns[hit]] - 1;
-                found_in_[k] = other, row.sums[hit] = linked(factor, terms.sums[k], row.sums[hit]);
-                row.values[hit] = field_.madd(row.values[hit], value, terms.values[k]);
+                found_in_[k] = other, row.values[hit] = field_.madd(row.values[hit], factor, terms.values[k]);
                 if (!row.values[hit]) leave(other, row.columns[hit]), extract(row, hit);
             }
             for (size_t k = 0; k < terms.size(); ++k)
-                if (found_in_[k] != other)
-                    append(other, terms.columns[k], field_.mul(value, terms.values[k]), factor, terms.sums[k]);
+                if (found_in_[k] != other) append(other, terms.columns[k], field_.mul(factor, terms.values[k]));
         }
         mark(terms, false);
-        terms.sums = {};
-        solved_.push_back({column, circuit_.values[scale], std::move(terms)});
-    }
-
-   public:
-    // The arguments are those of a Recorder.
-    LeastFill(Circuit& circuit, Span<const i64> starts, Span<const i64> columns, Span<const u32> a, Span<const u32> b,
-              Span<const i64> targets, size_t width, size_t free)
-        : circuit_(circuit), field_(circuit.field), equations_(starts.size - 1), free_(free),
-          rows_(equations_ + targets.size), rows_with_(width), positions_(width), hits_(width + 1) {
-        require_starts(starts, columns.size);
-        require(a.size == columns.size && b.size == columns.size && width < kNone, "the shapes do not fit");
-        for (u32 index = 0; index < equations_; ++index) {
-            Row given;
-            for (i64 k = starts[index]; k < starts[index + 1]; ++k) {
-                require(size_t(columns[k]) < width && std::max(a[k], b[k]) < circuit.values.size(), "out of range");
-                u32& position = positions_[columns[k]];
-                if (!position) {
-                    given.columns.push_back(u32(columns[k])), given.values.push_back(0), given.sums.push_back(kNone);
-                    position = u32(given.size());
-                }
-                u64& value = given.values[position - 1];
-                value = field_.madd(value, circuit.values[a[k]], circuit.values[b[k]]);
-                given.sums[position - 1] = linked(a[k], b[k], given.sums[position - 1]);
-            }
-            mark(given, false);
-            for (size_t k = 0; k < given.size(); ++k)
-                if (const u32 node = node_of(given, k); node != Circuit::kZero)
-                    append(index, given.columns[k], given.values[k], node, Circuit::kOne);
-        }
-        for (size_t k = 0; k < targets.size; ++k) {
-            require(size_t(targets[k]) < width, "a target is out of range");
-            append(u32(equations_ + k), u32(targets[k]), 1, Circuit::kOne, Circuit::kOne);
-        }
+        solved_.push_back(std::move(terms));
     }
 
     // Eliminates all columns. One that has changed is offered at a hopeful price, and tried when its turn comes.
-    void run() {
+    void choose() {
         using Offer = std::tuple<double, u32, u32>;
         std::priority_queue<Offer, std::vector<Offer>, std::greater<>> offers;
         std::vector<u32> versions(rows_with_.size());
@@ -229,8 +153,21 @@ class LeastFill {
                 continue;
             }
             eliminate(index, column);
-            for (u32 other : solved_.back().terms.columns) offer(other);
+            for (u32 other : solved_.back().columns) offer(other);
         }
+    }
+
+   public:
+    std::vector<Pivot> pivots;
+
+    // The first `equations` rows give pivots, and the others are only reduced. Columns below `free` stay unknown.
+    LeastFill(const Field& field, const std::vector<SparseRow>& rows, size_t equations, size_t width, size_t free)
+        : field_(field), equations_(equations), free_(free), rows_(rows.size()), rows_with_(width), positions_(width),
+          hits_(width + 1) {
+        for (u32 index = 0; index < rows.size(); ++index)
+            for (size_t k = 0; k < rows[index].columns.size(); ++k)
+                append(index, rows[index].columns[k], rows[index].values[k]);
+        choose();
     }
 
     // The solved columns that are zero for all values of the free ones.
@@ -239,27 +176,12 @@ class LeastFill {
         std::mt19937_64 chance;
         for (size_t column = 0; column < free_; ++column) values[column] = chance() % field_.p;
         std::vector<i64> found;
-        for (auto step = solved_.rbegin(); step != solved_.rend(); ++step) {
-            u64 sum = 0;
-            for (size_t k = 0; k < step->terms.size(); ++k)
-                sum = field_.madd(sum, step->terms.values[k], values[step->terms.columns[k]]);
-            if (!(values[step->column] = field_.mul(sum, step->scale))) found.push_back(step->column);
+        for (size_t step = pivots.size(); step--;) {
+            const Row& terms = solved_[step];
+            u64& sum = values[pivots[step].column];
+            for (size_t k = 0; k < terms.size(); ++k) sum = field_.madd(sum, terms.values[k], values[terms.columns[k]]);
+            if (!sum) found.push_back(pivots[step].column);
         }
         return found;
-    }
-
-    // The node of each of these pairs of a target's position and a free column.
-    std::vector<u32> outputs(Span<const i64> targets, Span<const i64> columns) {
-        require(targets.size == columns.size, "the lengths differ");
-        for (size_t index = equations_; index < rows_.size(); ++index)
-            for (size_t k = 0; k < rows_[index].size(); ++k) rows_[index].sums[k] = node_of(rows_[index], k);
-        std::vector<u32> nodes;
-        for (size_t k = 0; k < targets.size; ++k) {
-            require(size_t(targets[k]) < rows_.size() - equations_, "a target is out of range");
-            const Row& row = rows_[equations_ + targets[k]];
-            const size_t at = place_of(row, u32(columns[k]));
-            nodes.push_back(at < row.size() ? row.sums[at] : Circuit::kZero);
-        }
-        return nodes;
     }
 };

@@ -9,24 +9,10 @@
 #include <queue>
 #include <utility>
 
-#include "long_rows.hpp"
+#include "sparse_rows.hpp"
 #include "team.hpp"
 
-// No column occurs twice in a row, and no value is zero.
-struct SparseRow {
-    std::vector<u32> columns;
-    std::vector<u64> values;
-};
-
 class Markowitz {
-   public:
-    struct Pivot {
-        u32 row, column;
-        // The division by the pivot goes to its row or to its column, whichever is shorter.
-        bool divide_row;
-    };
-
-   private:
     struct Column {
         std::vector<u32> rows;  // may hold rows that no longer have this column, and rows twice
         u32 count = 0;

@@ -2,6 +2,7 @@
 #include "bindings.hpp"
 #include "echelon.hpp"
 #include "lattice.hpp"
+#include "least_fill.hpp"
 #include "record.hpp"
 
 void poll_signals() {
@@ -126,6 +127,17 @@ void bind_circuit(nb::module_& m) {
                     .run(ordered_products, threaded, memory);
             });
             return nb::make_tuple(array(std::move(r.starts)), array(std::move(r.columns)), array(std::move(r.nodes)));
+        })
+        // Also gives the columns that turned out to be zero.
+        .def("solve_sparingly", [](Circuit& self, Vector<i64> starts, Vector<i64> columns, Vector<u32> a, Vector<u32> b,
+                                   Vector<i64> targets, size_t width, size_t free) {
+            auto [r, zeros] = unlocked([&] {
+                Recorder recorder(self, span(starts), span(columns), span(a), span(b), span(targets), width, free);
+                const LeastFill order(self.field, recorder.rows(), starts.size() - 1, width, free);
+                return std::pair(recorder.run(order.pivots, false), order.zeros());
+            });
+            return nb::make_tuple(array(std::move(r.starts)), array(std::move(r.columns)), array(std::move(r.nodes)),
+                                  array(std::move(zeros)));
         });
 }
 
@@ -138,7 +150,6 @@ NB_MODULE(_kernel, m) {
     bind_lattice(m);
     bind_circuit(m);
     bind_tape(m);
-    bind_search(m);
     bind_reconstruction(m);
     bind_polynomials(m);
 }

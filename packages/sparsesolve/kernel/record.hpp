@@ -142,10 +142,8 @@ class Recorder {
             solved.row.push_back(divided ? circuit_.product(rest_[k].second, scale) : rest_[k].second);
     }
 
-    std::vector<Markowitz::Pivot> choose_pivots(size_t ordered_products, bool threaded, size_t memory) const {
-        std::vector<SparseRow> rows;
-        for (const Given& given : given_) rows.push_back({given.columns, given.values});
-        Markowitz order(field_, std::move(rows), equations_, width_, free_, ordered_products / kLeastGain, threaded);
+    std::vector<Pivot> choose_pivots(size_t ordered_products, bool threaded, size_t memory) const {
+        Markowitz order(field_, rows(), equations_, width_, free_, ordered_products / kLeastGain, threaded);
         // Of the products in Laporta's order, about a quarter go into entries that cancel or are known.
         const size_t products = order.pivots.empty() ? ordered_products / 4 * 3 : order.products;
         size_t bytes = kBytesAProduct * products;
@@ -197,13 +195,24 @@ class Recorder {
         }
     }
 
-    // The targets in terms of the free columns, in descending order. Without Markowitz's pivots the rows are taken
-    // in turn, each for its highest column; the caller knows about how many products that takes.
+    // The equations and then the targets, for a search for pivots.
+    std::vector<SparseRow> rows() const {
+        std::vector<SparseRow> rows;
+        for (const Given& given : given_) rows.push_back({given.columns, given.values});
+        return rows;
+    }
+
+    // Takes Markowitz's pivots if they save enough of the products that the rows would take in turn.
     Result run(size_t ordered_products, bool threaded, size_t memory) {
-        const std::vector<Markowitz::Pivot> pivots = choose_pivots(ordered_products, threaded, memory);
+        return run(choose_pivots(ordered_products, threaded, memory), threaded);
+    }
+
+    // The targets in terms of the free columns, in descending order. Rows without a pivot are taken in turn, each
+    // for its highest column.
+    Result run(const std::vector<Pivot>& pivots, bool threaded) {
         std::vector<u32> numbers(width_, kNone);
         u32 next = u32(width_);
-        for (const Markowitz::Pivot& pivot : pivots) numbers[pivot.column] = --next;
+        for (const Pivot& pivot : pivots) numbers[pivot.column] = --next;
         for (size_t column = width_; column--;)
             if (numbers[column] == kNone) numbers[column] = --next;
         for (Given& given : given_)
@@ -231,7 +240,7 @@ class Recorder {
             entries += waiting.emplace_back(std::move(row)).entries.size();
             if (entries >= kEntriesAtOnce) hand_over(), entries = 0;
         };
-        for (const Markowitz::Pivot& pivot : pivots) record(pivot.row, pivot.divide_row ? Use::kDividedPivot : Use::kPivot);
+        for (const Pivot& pivot : pivots) record(pivot.row, pivot.divide_row ? Use::kDividedPivot : Use::kPivot);
         for (size_t index = 0; index < equations_; ++index)
             if (!given_[index].columns.empty()) record(index, Use::kDividedPivot);
         for (size_t index = equations_; index < given_.size(); ++index) record(index, Use::kTarget);

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "circuit.hpp"
-#include "memory.hpp"
 
 inline bool is_inverse(Span<const u32> operands) { return operands.size == 1; }
 // Zero and the inputs are there from the start.
@@ -46,7 +45,7 @@ class Schedule {
     // The inversions, grouped by the number of inversions that they wait for.
     std::vector<std::vector<u32>> levels() const {
         std::vector<std::vector<u32>> groups;
-        Filled<u32> depth(graph_.size(), 0);
+        LargeVector<u32> depth(graph_.size(), 0);
         for (u32 node = 0; node < graph_.size(); ++node) {
             if (!waits(node)) continue;
             u32 deepest = 0;

@@ -67,7 +67,7 @@ class Tape {
     void write(const Graph& graph, Span<const u32> wanted, const Schedule& schedule) {
         constexpr u32 kUnseen = kNone, kUnseenGiven = kNone - 1;
         const std::vector<u32>& order = schedule.order;
-        Filled<u32> slot_of(graph.size(), kUnseenGiven);
+        LargeVector<u32> slot_of(graph.size(), kUnseenGiven);
         for (u32 node : order) slot_of[node] = kUnseen;
         // The slot that was freed last is taken first, as it is still in the cache.
         std::vector<u32> spare;

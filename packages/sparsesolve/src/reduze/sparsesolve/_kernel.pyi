@@ -70,6 +70,9 @@ class Circuit:
         memory: int,
         /,
     ) -> tuple[Integers, Integers, Nodes]: ...
+    def solve_sparingly(
+        self, starts: Integers, columns: Integers, a: Nodes, b: Nodes, targets: Integers, width: int, free: int, /
+    ) -> tuple[Integers, Integers, Nodes, Integers]: ...
 
 class Tape:
     products: int
@@ -112,19 +115,6 @@ def evaluate_circuit(
     prime: int,
     /,
 ) -> bool: ...
-def least_fill(
-    circuit: Circuit,
-    starts: Integers,
-    columns: Integers,
-    a: Nodes,
-    b: Nodes,
-    targets: Integers,
-    width: int,
-    free: int,
-    wanted_targets: Integers,
-    wanted_columns: Integers,
-    /,
-) -> tuple[Nodes, Integers]: ...
 def expand(
     circuit: Circuit,
     starts: Integers,

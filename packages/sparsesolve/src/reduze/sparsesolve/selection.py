@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reduze.sparsesolve.arrays import Integers, starts_of
+from reduze.sparsesolve.arrays import Integers
 from reduze.sparsesolve.field.echelon import Reduced
 from reduze.sparsesolve.field.probe import Probe
-from reduze.sparsesolve.system import System, entries_of
+from reduze.sparsesolve.system import System, with_only
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,5 @@ def select(system: System, targets: Integers, probe: Probe) -> Selection:
         return order.take(np.searchsorted(names, columns, sorter=order), mode="clip")
 
     columns = renumber(system.columns)
-    kept = names[columns] == system.columns
-    starts = starts_of(kept.astype(np.int64))[system.starts]
-    system = entries_of(replace(system, columns=columns), starts, np.flatnonzero(kept))
+    system = with_only(replace(system, columns=columns), names[columns] == system.columns)
     return Selection(system, renumber(targets), len(needed.columns), names, echelon.products)

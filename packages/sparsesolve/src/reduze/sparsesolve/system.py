@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from flint import fmpz_mpoly, fmpz_mpoly_ctx
+from numpy.typing import NDArray
 
 from reduze.sparsesolve.algebra.rational import RationalFunction
 from reduze.sparsesolve.arrays import Integers, Residues, starts_of, take_rows
@@ -93,7 +94,7 @@ class System:
 
     def take(self, rows: Integers) -> System:
         """Return the system of these `rows`, in this order."""
-        return entries_of(self, *take_rows(self.starts, rows))
+        return _entries_of(self, *take_rows(self.starts, rows))
 
     def eliminate(self, probe: Probe) -> tuple[Echelon, Integers]:
         """Bring the system to echelon form at the `probe`; also return the column that each row solves, or -1."""
@@ -101,7 +102,7 @@ class System:
         return echelon, echelon.add(self.starts, self.columns, values_at(self, probe))
 
 
-def entries_of(system: System, starts: Integers, entries: Integers) -> System:
+def _entries_of(system: System, starts: Integers, entries: Integers) -> System:
     """Return the system that has some of the entries, grouped into new rows."""
     used, coefficients = np.unique(system.coefficients[entries], return_inverse=True)
     return replace(
@@ -112,6 +113,11 @@ def entries_of(system: System, starts: Integers, entries: Integers) -> System:
         multipliers=system.multipliers[entries],
         coefficients=coefficients,
     )
+
+
+def with_only(system: System, kept: NDArray[np.bool_]) -> System:
+    """Return the same rows with only the marked entries."""
+    return _entries_of(system, starts_of(kept.astype(np.int64))[system.starts], np.flatnonzero(kept))
 
 
 def values_at(system: System, probe: Probe) -> Residues:

@@ -17,6 +17,7 @@ from reduze.sparsesolve.field.probe import Probe
 from reduze.sparsesolve.modular.sampler import Sampler
 from reduze.sparsesolve.selection import Selection
 
+# A reconstruction replays a circuit so often that a search for pivots pays if it saves this much less.
 _PATIENCE = 4
 
 
@@ -37,7 +38,6 @@ class Recording(NamedTuple):
 def record(selection: Selection, probe: Probe, threaded: bool = False) -> Recording:
     """Write down the arithmetic that solves the selected system, on two cores if `threaded`."""
     circuit = Circuit(probe)
-    # A reconstruction replays it so often that a search for pivots pays even if it saves little.
     return Recording(circuit, *circuit.solve(replace(selection, products=_PATIENCE * selection.products), threaded))
 
 
@@ -87,7 +87,10 @@ class Circuit:
 
     def solve_sparingly(self, selection: Selection, rows: Integers, columns: Integers) -> tuple[Nodes, Integers]:
         """Record a shorter elimination after a longer search. Returns these entries, and the unknowns that are zero."""
-        return _kernel.least_fill(self._graph, *self._problem(selection), rows, columns)
+        starts, free, nodes, zeros = self._graph.solve_sparingly(*self._problem(selection))
+        # The columns of a row descend. An entry that is missing here gets a neighbour's node, and has the wrong value.
+        keys = np.repeat(np.arange(len(starts) - 1), np.diff(starts)) * selection.free - free
+        return nodes.take(np.searchsorted(keys, rows * selection.free - columns), mode="clip"), zeros
 
     def _problem(self, selection: Selection) -> tuple[Integers, Integers, Nodes, Nodes, Integers, int, int]:
         system = selection.system

@@ -14,6 +14,8 @@ from reduze.sparsesolve import _kernel
 from reduze.sparsesolve.arrays import Integers, Nodes, Residues, ranges
 from reduze.sparsesolve.runtime.threads import in_slices
 
+# A count follows so many evenly spread partial exponents, each of which stands for its share of all.
+_MOST_PREFIXES = 1000
 # Multiples of the golden ratio spread evenly, and fall in step with no period of the grid.
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -30,35 +32,23 @@ def subsets(variables: int) -> NDArray[np.bool_]:
     return rows
 
 
-def _prefixes(bounds: Integers, variables: int, most: int | None = None) -> tuple[Integers, Integers, float]:
-    """All exponents but the last, and how many values the last can take after each.
-
-    With `most`, only so many evenly spread ones, and the number that each of them stands for.
-    """
+def count_points(bounds: Integers, variables: int) -> int:
+    """Count the points within these bounds: exactly for small grids, and within a few percent for large ones."""
     members, weight = subsets(variables), 1.0
+    # The exponents before an axis, and how many values its own can take after each.
     prefixes, lengths = np.zeros((1, 0), np.int64), np.ones(1, np.int64)
     for axis in range(variables):
-        if axis and most and (total := int(lengths.sum())) > most:
-            weight *= total / most
-            picks, ends = (np.arange(most) * _GOLDEN % 1 * total).astype(np.int64), np.cumsum(lengths)
+        if (total := int(lengths.sum())) > _MOST_PREFIXES:
+            weight *= total / _MOST_PREFIXES
+            picks, ends = (np.arange(_MOST_PREFIXES) * _GOLDEN % 1 * total).astype(np.int64), np.cumsum(lengths)
             rows = np.searchsorted(ends, picks, side="right")
             prefixes = np.column_stack([prefixes[rows], picks - (ends - lengths)[rows]])
         elif axis:
-            prefixes = _extend(prefixes, lengths)
+            prefixes = np.column_stack([np.repeat(prefixes, lengths, axis=0), ranges(np.zeros_like(lengths), lengths)])
         # The bounds whose last variable is this axis, less what each prefix has used of them, limit its exponent.
         binding = members[:, axis] & ~members[:, axis + 1 :].any(axis=1)
         used = members[binding, :axis].astype(np.float32) @ prefixes.T.astype(np.float32)
         lengths = (bounds[binding, None].astype(np.float32) - used).min(axis=0).astype(np.int64).clip(min=-1) + 1
-    return prefixes, lengths, weight
-
-
-def _extend(prefixes: Integers, lengths: Integers) -> Integers:
-    return np.column_stack([np.repeat(prefixes, lengths, axis=0), ranges(np.zeros_like(lengths), lengths)])
-
-
-def count_points(bounds: Integers, variables: int) -> int:
-    """Count the points within these bounds: exactly for small grids, and within a few percent for large ones."""
-    _, lengths, weight = _prefixes(bounds, variables, 1000)
     return int(lengths.sum() * weight)
 
 
@@ -66,16 +56,19 @@ class Grid:
     """A grid is a list of exponents in lexicographic order, each of which stands for a monomial and for a point."""
 
     def __init__(self, exponents: NDArray[np.integer]) -> None:
-        if exponents.max(initial=0) > np.iinfo(np.uint16).max:
-            raise OverflowError("an exponent is above 65,535")
+        _check_exponent(exponents.max(initial=0))
         self.exponents = np.ascontiguousarray(exponents, np.uint16)
         self.longest = int(exponents.max(initial=0)) + 1
 
     @staticmethod
     def within(bounds: Integers, variables: int) -> "Grid":
         """Make the grid of all exponents that respect one bound for each row of `subsets`."""
-        prefixes, lengths, _ = _prefixes(bounds, variables)
-        return Grid(_extend(prefixes, lengths) if variables else prefixes)
+        if not variables:
+            return Grid(np.zeros((1, 0), np.uint16))
+        _check_exponent(bounds[:variables].max())
+        faces, high = subsets(variables).astype(np.int64), np.array(bounds, np.int64)
+        points = _kernel.points_within(faces, np.zeros_like(high), high, np.ones(variables, np.int64))
+        return Grid(points.reshape(-1, variables))
 
     @staticmethod
     def line(length: int) -> "Grid":
@@ -120,6 +113,11 @@ class Grid:
         """Turn each row of values at the points into the coefficients of the monomials, in place."""
         grid = self.exponents, self.orders, nodes, prime, ""
         in_slices(lambda rows: _kernel.interpolate(values[rows], *grid), len(values), values.size, threads)
+
+
+def _check_exponent(exponent: int) -> None:
+    if exponent > np.iinfo(np.uint16).max:
+        raise OverflowError("an exponent is above 65,535")
 
 
 def multiply(left: Residues, right: Residues, prime: int) -> Residues:

@@ -12,13 +12,13 @@ import numpy as np
 from flint import fmpz_mpoly, fmpz_mpoly_ctx
 from numpy.typing import NDArray
 
-from reduze.sparsesolve.arrays import Integers, Nodes, Residues, starts_of
+from reduze.sparsesolve.arrays import Integers, Nodes, Residues
 from reduze.sparsesolve.field.probe import Probe
 from reduze.sparsesolve.modular.circuit import Circuit
 from reduze.sparsesolve.modular.sampler import Sampler
 from reduze.sparsesolve.runtime.tasks import pack, unpack
 from reduze.sparsesolve.selection import Selection, select
-from reduze.sparsesolve.system import System, entries_of
+from reduze.sparsesolve.system import System, with_only
 
 # The share of a tape that the search leaves: 0.4 to 0.7 on two- and three-loop systems.
 SHARE_LEFT = 0.55
@@ -71,8 +71,7 @@ class Shortener:
         (rows, positions), (columns, numbers) = (np.unique(x, return_inverse=True) for x in divmod(entries, whole.free))
         system, targets, zeros = whole.system, whole.targets[rows], np.setdiff1d(np.arange(whole.free), columns)
         for _ in range(searches):
-            kept = ~np.isin(system.columns, zeros)
-            system = entries_of(system, starts_of(kept.astype(np.int64))[system.starts], np.flatnonzero(kept))
+            system = with_only(system, ~np.isin(system.columns, zeros))
             part, circuit = select(system, targets, probe), Circuit(probe)
             nodes, zeros = circuit.solve_sparingly(part, positions, numbers)
             if len(zeros) < _MANY_ZEROS * len(part.names):

@@ -29,29 +29,28 @@ def make_worker(context: bytes) -> Callable[[bytes], bytes]:
 class Worker:
     """Does one task for each call.
 
-    A task is a kind, a seed and arguments; one that only samples has the number of its circuit for the seed. Its result
-    starts with a text that is empty unless an unlucky point ended it. Other tasks use the first circuit, through
-    `sample` if that is given.
+    A task is a kind and its arguments. Its result starts with a text that is empty unless an unlucky point ended it.
+    A task that only samples names its circuit. The others use the first, through `sample` if that is given.
     """
 
     def __init__(self, samplers: Sequence[Sampler], shortener: Shortener | None, sample: Sample | None = None) -> None:
         self._samplers, self._shortener, self._sample = samplers, shortener, sample or samplers[0]
 
     def __call__(self, task: bytes) -> bytes:
-        kind, seed, *arguments = unpack(task)
+        kind, *arguments = unpack(task)
         try:
-            return pack("", *self._run(kind, seed, arguments))
+            return pack("", *self._run(kind, arguments))
         except _kernel.Unlucky as accident:
             return pack(str(accident))
 
-    def _run(self, kind: str, seed: int, arguments: list[Any]) -> tuple[Any, ...]:
+    def _run(self, kind: str, arguments: list[Any]) -> tuple[Any, ...]:
         if kind == "sample":
-            return (self._samplers[seed](*arguments),)
+            return (self._samplers[arguments[0]](*arguments[1:]),)
         if kind == "shorten":
             searches, products, *fields = arguments
             short = self._shortener and self._shortener(Origins(*fields), searches, products)
             return (short[0].to_bytes(), short[1]) if short else ()
-        sampler = self._sample
+        sampler, (seed, *arguments) = self._sample, arguments
         chance, moduli = random.Random(f"{kind} {seed}"), primes(SAMPLE_BITS, seed)
         if kind == "numerators":
             nodes, bounds, prime, point, searches, products, *fields = arguments

@@ -51,7 +51,7 @@ class Ladder:
             replays = _SHARE_OF_WORK * min(points[0] - first, _MORE_POINTS * first) if first else points[0]
             if searches := searches_paid(selection, products, int(products * replays)):
                 counts.append(count)
-                tasks.append(pack("shorten", 0, searches, products, *origins.take(order[:count])))
+                tasks.append(pack("shorten", searches, products, *origins.take(order[:count])))
         found: dict[int, Sequence[Any]] = {}
         dispatcher.run(tasks, found.__setitem__)
         # Each rung has a circuit, and the nodes in it of the largest polynomials.

@@ -82,18 +82,23 @@ class Orbits:
         return _kernel.scale(bases.view(np.int64).ravel(), orbits.ravel(), self.prime).reshape(bases.shape)
 
     def solve(
-        self, terms: Exponents, values: Residues, known: NDArray[np.bool_], coefficients: Residues, way: str = ""
+        self,
+        terms: Exponents,
+        values: Residues,
+        known: NDArray[np.bool_],
+        coefficients: Residues,
+        instructions: str = "",
     ) -> bool:
         """Fill in the `coefficients` that are not `known`, from a polynomial's `values`, which are used up.
 
         It takes more orbits than the load of the unknown terms. Spare ones check the result, and two of them correct
         one known coefficient in each bucket. False means that no such polynomial has these values.
-        `way` names an instruction set.
+        `instructions` names an instruction set.
         """
         sums = values.reshape(-1, self.size)
         self._grid.interpolate(sums, self._nodes, self.prime)
         buckets, sums = _kernel.deal(terms, self._steps, self.size), sums.take(self._columns, axis=1)
-        return _kernel.solve_buckets(terms, buckets, self._base, sums, known, coefficients, self.prime, way)
+        return _kernel.solve_buckets(terms, buckets, self._base, sums, known, coefficients, self.prime, instructions)
 
 
 def _root_of_unity(prime: int, factors: Sequence[int]) -> int:

@@ -1,10 +1,22 @@
-// The equation of an amplitude has an entry for each of its integrals, and nearly every pivot changes it.
-// Searching it each time would take the square of its length, so such a row gets an index.
+// What the two searches for pivots share: rows of values at one point, and the pivots that they choose.
 #pragma once
 
 #include "field.hpp"
 
-// The position of each column in one row, once it is built.
+// No column occurs twice in a row, and no value is zero.
+struct SparseRow {
+    std::vector<u32> columns;
+    std::vector<u64> values;
+};
+
+struct Pivot {
+    u32 row, column;
+    // The division by the pivot goes to its row or to its column, whichever is shorter.
+    bool divide_row;
+};
+
+// The equation of an amplitude has an entry for each of its integrals, and nearly every pivot changes it. Searching
+// it each time would take the square of its length, so such a row gets an index: the position of each column.
 class RowIndex {
     // 1 + the position, or zero.
     std::vector<u32> places_;
