@@ -110,6 +110,14 @@ def test_spellings(text):
     assert list(reduced(text, epsilon="ep").values()) == [inserted(TERMS)]
 
 
+def test_a_denominator_may_be_too_long_to_multiply_out():
+    """The coefficients of two-loop gluon fusion have such denominators."""
+    below = "*".join(f"({k}*d+s+{k * k}*t+1)^9" for k in range(1, 9))
+    with pytest.raises(InputError, match="too large to expand"):
+        formula(below)
+    assert not PROJECT.reduce_sums(f"1/({below}) - 1/({below.replace('*(', ')/((', 1)})")["sum"]
+
+
 def test_thousands_of_integrals_in_one_piece():
     """All but two are scaleless, so each must keep its own number."""
     zeros = [f"box[{a},{b},0,0]" for a in range(1, 41) for b in range(1, 31)]

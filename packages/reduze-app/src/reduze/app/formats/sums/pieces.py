@@ -5,7 +5,7 @@ polynomial, which FLINT reads and expands. So only what differs from term to ter
 """
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from flint import fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mpoly
@@ -15,7 +15,7 @@ from reduze.app.formats.syntax import without_functions
 from reduze.app.reduction.algebra import ring_of, symbols_of
 from reduze.app.reduction.combinations import ONE, Term
 from reduze.app.reduction.sums.flat import Sum
-from reduze.ibpgen import Configuration, Family, InputError, Integral, excerpt, parse_expression
+from reduze.ibpgen import Configuration, Expression, Family, InputError, Integral, excerpt, parse_expression
 from reduze.sparsesolve import RationalFunction, factorize
 
 _NAME, _CALLS = r"[A-Za-z_]\w*+", r"(?:[Dd]en|num|rat)"
@@ -66,6 +66,7 @@ class PieceReader:
         self._products: dict[str, str] = {}
         self._pairs: list[tuple[str, str]] = []
         self._specials: dict[str, str] = {}
+        self._factors: dict[Expression, str] = {}
         self._inverses: dict[str, str] = {}
         self._denominators: dict[str, fmpz_mpoly] = {}
 
@@ -157,6 +158,12 @@ class PieceReader:
         if "_family" in text:
             raise InputError("an integral stands in a power or a denominator", remedy="each term takes one as a factor")
         expression = without_functions(parse_expression("1" * divides + text))
+        # A denominator is a product of a few recurring factors, which may be far too long when it is multiplied out.
+        factors = (self._factors.get(factor) or self._factor(factor) for factor in _factors_of(expression))
+        self._specials[text] = f"{'*' * divides}({'*'.join(factors)})"
+        return self._specials[text]
+
+    def _factor(self, expression: Expression) -> str:
         value = RationalFunction(*expression.fraction(ring_of(self._known, sorted(expression.symbols()))))
         below = symbols_of(value.denominator)
         if any(name.startswith("_") for name in below):
@@ -168,8 +175,8 @@ class PieceReader:
             )
         number, factors = factorize(value.denominator)
         inverses = "".join(f"*{self._inverse(factor)}^{power}" for factor, power in factors)
-        self._specials[text] = f"{'*' * divides}(({value.numerator}){inverses}/({number}))".replace(" ", "")
-        return self._specials[text]
+        self._factors[expression] = f"(({value.numerator}){inverses}/({number}))".replace(" ", "")
+        return self._factors[expression]
 
     def _inverse(self, polynomial: fmpz_mpoly) -> str:
         name = self._inverses.setdefault(str(polynomial), f"_inverse{len(self._inverses)}")
@@ -224,6 +231,17 @@ class PieceReader:
         return polynomial.compose(*(images[name] for name in names), ctx=ring), list(
             dict.fromkeys([*inverses, inverse])
         )
+
+
+def _factors_of(expression: Expression) -> Iterator[Expression]:
+    """Take a product apart, and also one over a product."""
+    if expression.kind == "product":
+        for part in expression.parts:
+            yield from _factors_of(part)
+    elif expression.kind == "power" and expression.number == -1:
+        yield from (expression._replace(parts=(factor,)) for factor in _factors_of(expression.parts[0]))
+    else:
+        yield expression
 
 
 def _names(text: str) -> set[str]:
