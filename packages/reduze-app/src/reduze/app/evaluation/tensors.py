@@ -12,6 +12,7 @@ from math import prod
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
 from reduze.app.evaluation.plan import RING
+from reduze.app.reduction.algebra import common_denominator
 from reduze.sparsesolve import RationalFunction
 
 # A product of scalar products of loop momenta, or of the Laplace operators ∂/∂k_a · ∂/∂k_b.
@@ -52,9 +53,7 @@ def average(numerator: fmpq_mpoly, loops: int, gram: Sequence[Sequence[fmpq_mpol
         for done, rest in contractions(numerator, ())
         for other, weight in _duals(tuple(sorted(a for pair in done for a in pair)))[done].items()
     ]
-    common = RING.constant(1)
-    for weight, _ in terms:
-        common *= weight.denominator / weight.denominator.gcd(common)
+    common = common_denominator(RING, (weight for weight, _ in terms))
     d = ring.gen(ring.variable_to_index("d"))
 
     def lifted(function: RationalFunction) -> fmpq_mpoly:

@@ -54,8 +54,13 @@ def _blank(comment: re.Match[str]) -> str:
     return comment[0] if comment[0][0] == "(" and not comment[0].endswith("*)") else "\n" * comment[0].count("\n")
 
 
-def _labels(integral: Integral) -> list[int]:
-    return [integral.t, integral.sector.id, integral.r, integral.s]
+def labels_of(integral: Integral) -> list[int]:
+    """Return t, the sector's id, r and s, which Reduze writes before the indices. One pass gives all four."""
+    t = number = r = 0
+    for position, index in enumerate(integral.indices):
+        if index > 0:
+            t, number, r = t + 1, number | 1 << position, r + index
+    return [t, number, r, r - sum(integral.indices)]
 
 
 def make_integral(family: str, labels: Sequence[str], indices: Sequence[str]) -> Integral:
@@ -68,8 +73,8 @@ def make_integral(family: str, labels: Sequence[str], indices: Sequence[str]) ->
         if tidy != indices:
             return make_integral(family, labels, tidy)
         raise InputError(f"the indices {excerpt(','.join(indices))} are not whole numbers between commas") from None
-    if given and given != _labels(integral):
-        cause = f"{excerpt(str(integral))} has t, id, r, s = {_labels(integral)}, not {excerpt(str(given))}"
+    if given and given != labels_of(integral):
+        cause = f"{excerpt(str(integral))} has t, id, r, s = {labels_of(integral)}, not {excerpt(str(given))}"
         raise InputError(cause, remedy="correct the labels or the indices")
     return integral
 
@@ -81,7 +86,7 @@ def _maybe_labelled(family: str, numbers: Sequence[str], configuration: Configur
     if len(numbers) == size or len(numbers) <= _LABELS:
         return bare
     rest = Integral(family, bare.indices[_LABELS:])
-    if len(rest.indices) == size or list(bare.indices[:_LABELS]) == _labels(rest):
+    if len(rest.indices) == size or list(bare.indices[:_LABELS]) == labels_of(rest):
         return make_integral(family, numbers[:_LABELS], numbers[_LABELS:])
     return bare
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import PurePath
 
-from reduze.app.formats.lists import INTEGRAL, matched_integral
+from reduze.app.formats.lists import INTEGRAL, labels_of, matched_integral
 from reduze.app.reduction.combinations import ONE, Term
 from reduze.ibpgen import InputError, Integral
 from reduze.sparsesolve import Spelling
@@ -16,14 +16,6 @@ JSON_VERSION = 1
 WEIGHTS = "Tuserweight"
 
 Pairs = Sequence[tuple[str, str]]
-
-
-def _labels(integral: Integral) -> tuple[int, int, int, int]:
-    t = number = r = 0
-    for position, index in enumerate(integral.indices):
-        if index > 0:
-            t, number, r = t + 1, number | 1 << position, r + index
-    return t, number, r, r - sum(integral.indices)
 
 
 def _joined(numbers: Sequence[int], separator: str = ",") -> str:
@@ -93,7 +85,7 @@ class Mathematica(Format):
 
     def integral(self, integral: Integral) -> str:
         """Spell an integral as INT["f",t,id,r,s,{1,2}]."""
-        return f'INT["{integral.family}",{_joined(_labels(integral))},{{{_joined(integral.indices)}}}]'
+        return f'INT["{integral.family}",{_joined(labels_of(integral))},{{{_joined(integral.indices)}}}]'
 
     def quoted(self, text: str) -> str:
         """Spell a name as a string."""
@@ -114,7 +106,7 @@ class Maple(Format):
 
     def integral(self, integral: Integral) -> str:
         """Spell an integral as INT("f",t,id,r,s,[1,2])."""
-        return f'INT("{integral.family}",{_joined(_labels(integral))},[{_joined(integral.indices)}])'
+        return f'INT("{integral.family}",{_joined(labels_of(integral))},[{_joined(integral.indices)}])'
 
     def quoted(self, text: str) -> str:
         """Spell a name between backquotes."""
@@ -135,7 +127,7 @@ class Form(Format):
 
     def integral(self, integral: Integral) -> str:
         """Spell an integral as INT(f,t,id,r,s,[],1,2)."""
-        return f"INT({integral.family},{_joined(_labels(integral))},[],{_joined(integral.indices)})"
+        return f"INT({integral.family},{_joined(labels_of(integral))},[],{_joined(integral.indices)})"
 
     def quoted(self, text: str) -> str:
         """Spell a name between square brackets."""
@@ -156,7 +148,7 @@ class Native(Format):
 
     def integral(self, integral: Integral) -> str:
         """Spell an integral as a line with its family, t, id, r, s and indices."""
-        t, number, r, s = _labels(integral)
+        t, number, r, s = labels_of(integral)
         return f"{integral.family} {t} {number}  {r} {s}  {_joined(integral.indices, ' ')}"
 
     def label(self, term: Term) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -121,9 +121,15 @@ class JobType:
             kind.check(folder)
         return kind.as_job(folder, name or cls.name)
 
+    def own_values(self, folder: Folder) -> list[str]:
+        """Pick the assignments of --set that must not enter the kinematics. The job gets them as its option "set"."""
+        return []
+
     def as_job(self, folder: Folder, name: str) -> Job:
         """Pack the options and the run's settings into a job, which can be sent to any process."""
-        options = {"settings": folder.settings.data(), "path": str(self.node.path), "node": _encode(self.node)}
+        own = self.own_values(folder)
+        settings = replace(folder.settings, values=tuple(x for x in folder.settings.values if x not in own))
+        options = {"settings": settings.data(), "set": own, "path": str(self.node.path), "node": _encode(self.node)}
         return Job(name, self.name, options, self.files("input"), self.files("output"), (), self.conditional, self.cost)
 
     @classmethod

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from reduze.app.jobs.selections import count_integrals
 from reduze.app.project.folder import Folder
 from reduze.app.reduction.crossing import uncrossed
-from reduze.app.reduction.dimension_shifts import in_d
+from reduze.app.reduction.dimension_shifts import any_shifted, in_d
 from reduze.app.reduction.integral_system import Services
 from reduze.app.reduction.reduce_targets import MOST_TERMS
 from reduze.app.reduction.reducer import Basis
@@ -72,7 +72,7 @@ def forecast_of(folder: Folder, targets: Sequence[Integral], basis: Basis) -> st
     def hear(forecast: Forecast) -> None:
         raise _CalledOff(expected(forecast, time.process_time() - start))
 
-    if any(configuration.split(x.family)[1] for x in basis.integrals):
+    if any_shifted(configuration, basis.integrals):
         basis = Basis()
     plain = [in_d(configuration, target) for target in targets]
     origins = {name: (uncrossed(configuration, name) or [name])[0] for name in {x.family for x in plain}}

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from reduze.app.jobs.base import structure
-from reduze.app.reduction.seeding import FixedSeeds, unique_sectors
+from reduze.app.reduction.seeding import FixedSeeds, layers_of, unique_sectors
 from reduze.ibpgen import (
     Bound,
     Configuration,
@@ -29,6 +29,8 @@ EVERYTHING = Node.of({"select_all": "true"})
 # A longer list of one sector's integrals would take gigabytes, and is almost surely a mistake in the ranges.
 MOST_INTEGRALS = 20_000_000
 _MOST_BOUND = 1000
+# A sector with more lines has too many subsectors to go through.
+MOST_LINES = 22
 _LISTS = ("select", "select_recursively", "deselect", "deselect_recursively", "deselect_independents")
 
 
@@ -59,8 +61,10 @@ def select_sectors(node: Node, sector_map: SectorMap) -> list[Sector]:
     """Return the sectors that a selection holds, simplest first and with the zero sectors."""
     configuration, given = sector_map.configuration, _unwrapped(node).mapping()
     lists = listed_sectors(node, configuration)
-    if any(top.t > 22 for top in lists["select_recursively"]):
-        raise node.error("a sector with more than 22 lines has too many subsectors", "select the physical ones")
+    if any(top.t > MOST_LINES for top in lists["select_recursively"]):
+        raise node.error(
+            f"a sector with more than {MOST_LINES} lines has too many subsectors", "select the physical ones"
+        )
     chosen = {*lists["select"], *(sector for top in lists["select_recursively"] for sector in top.subsectors())}
     chosen = {s for s in chosen - set(lists["deselect"]) if not _under(s, lists["deselect_recursively"])}
     if needing := lists["deselect_independents"]:
@@ -102,20 +106,20 @@ def read_identities(node: Node) -> FixedSeeds:
     return FixedSeeds(*(read_ranges(given.get(key, Node(None))) for key in ("ibp", "lorentz", "sector_symmetries")))
 
 
-def layers_of(sector: Sector, ranges: Iterable[SeedRange]) -> list[tuple[int, int]]:
-    """List the pairs of dots and rank that any of the ranges allows in a sector."""
-    return sorted({layer for bounds in ranges for layer in bounds.layers(sector.t)})
-
-
-def count_integrals(size: int, sector: Sector, ranges: Iterable[SeedRange]) -> int:
-    """Count a sector's integrals in these ranges, and raise InputError if they are too many to list."""
+def layer_size(size: int, sector: int, dots: int, rank: int) -> int:
+    """Count the integrals that `seeds` would list for these arguments."""
 
     def ways(total: int, parts: int) -> int:
         return math.comb(total + parts - 1, total) if parts else int(total == 0)
 
+    return ways(dots, sector.bit_count()) * ways(rank, size - sector.bit_count())
+
+
+def count_integrals(size: int, sector: Sector, ranges: Iterable[SeedRange]) -> int:
+    """Count a sector's integrals in these ranges, and raise InputError if they are too many to list."""
     count = 0
     for dots, rank in layers_of(sector, ranges):
-        count += ways(dots, sector.t) * ways(rank, size - sector.t)
+        count += layer_size(size, sector.id, dots, rank)
         if count > MOST_INTEGRALS:
             raise InputError(f"the ranges hold over {MOST_INTEGRALS:,} integrals in one sector", remedy="lower r or s")
     return count

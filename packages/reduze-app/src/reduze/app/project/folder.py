@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Hashable
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -50,6 +50,11 @@ class Folder:
     def file(self, name: str) -> Path:
         """Return the path of a file whose name is relative to the project."""
         return self.path / name
+
+    @property
+    def symbolic(self) -> "Folder":
+        """Return the project without the numbers of --set; that is this one if there are none."""
+        return Folder(self.path, replace(self.settings, values=()), self.work_folder) if self.settings.values else self
 
     def remembered(self, key: Hashable, make: Callable[[], T], source: Path | None = None) -> T:
         """Make a value once for all jobs of this process, and again whenever its `source` file has changed."""

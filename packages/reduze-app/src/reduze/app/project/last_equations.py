@@ -10,7 +10,7 @@ from reduze.app.project.workspace import Workspace
 _STRUCTURE, _VERSION = "log/last-diffeq.json", 1
 
 
-def last_structure(folder: Folder) -> tuple[list[str], set[tuple[int, int]]] | None:
+def last_equations(folder: Folder) -> tuple[list[str], set[tuple[int, int]]] | None:
     """Return the last equations' basis and the places of their entries, or None if they are missing or stale."""
     try:
         stored = json.loads(folder.file(_STRUCTURE).read_bytes())
@@ -21,7 +21,7 @@ def last_structure(folder: Folder) -> tuple[list[str], set[tuple[int, int]]] | N
     return None
 
 
-def save_structure(workspace: Workspace, basis: Sequence[str], entries: Sequence[tuple[int, int]]) -> None:
+def save_equations(workspace: Workspace, basis: Sequence[str], entries: Sequence[tuple[int, int]]) -> None:
     """Store the basis and the places of the nonzero entries. A folder that is not writable goes without."""
     structure = {"version": _VERSION, "fingerprint": workspace.configuration.fingerprint, "entries": entries}
     with suppress(OSError):

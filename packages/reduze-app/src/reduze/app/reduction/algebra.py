@@ -23,6 +23,14 @@ def symbols_of(polynomial: fmpz_mpoly) -> set[str]:
     return {name for name, degree in zip(names, polynomial.degrees(), strict=True) if degree > 0}
 
 
+def common_denominator(ring: fmpz_mpoly_ctx, functions: Iterable[RationalFunction]) -> fmpz_mpoly:
+    """Return the least common multiple of the denominators of some functions in this ring."""
+    common = ring.constant(1)
+    for function in functions:
+        common *= function.denominator / function.denominator.gcd(common)
+    return common
+
+
 def total(terms: Sequence[RationalFunction]) -> RationalFunction:
     """Add one or more rational functions; those with equal denominators are joined first, which saves their gcds."""
     if len(terms) == 1:

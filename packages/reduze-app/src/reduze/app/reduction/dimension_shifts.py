@@ -15,6 +15,11 @@ def shift_of(configuration: Configuration, term: Term) -> int:
     return configuration.split(term.family)[1] if isinstance(term, Integral) else 0
 
 
+def any_shifted(configuration: Configuration, integrals: Iterable[Integral]) -> bool:
+    """Tell whether any of these integrals is in another dimension than d."""
+    return any(configuration.split(name)[1] for name in {integral.family for integral in integrals})
+
+
 def in_d(configuration: Configuration, integral: Integral) -> Integral:
     """Return the integral with the same indices in d dimensions."""
     return Integral(configuration.split(integral.family)[0], integral.indices)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from reduze.app.reduction.algebra import Substitution, ring_of, without
+from reduze.app.reduction.algebra import Substitution, common_denominator, ring_of, without
 from reduze.app.reduction.combinations import Combination, Term, Terms, full_ring, term_key
 from reduze.app.reduction.epsilon import EPS, to_epsilon
 from reduze.app.reduction.table import Table
@@ -155,9 +155,7 @@ class IntegralSystem:
         change = Substitution(ring_of(name for name in old.ring.names() if name not in values), values)
         images = [change(RationalFunction(polynomial)) for polynomial in old.polynomials]
         # One denominator for all rows keeps the polynomials shared.
-        common = change.ring.constant(1)
-        for image in images:
-            common = common * (image.denominator / image.denominator.gcd(common))
+        common = common_denominator(change.ring, images)
         system = replace(old, ring=change.ring, polynomials=tuple((image * common).numerator for image in images))
         restricted = replace(self, system=system)
         return restricted if restricted.eliminate()[2] == self.eliminate()[2] else None

@@ -6,6 +6,7 @@ from functools import partial
 from typing import TypeVar
 
 from reduze.app.reduction.combinations import alone, integrals_in
+from reduze.app.reduction.dimension_shifts import any_shifted
 from reduze.app.reduction.factorizing_basis import factorizing_basis
 from reduze.app.reduction.reducer import Basis, Reducer
 from reduze.app.reduction.table import Table
@@ -39,7 +40,7 @@ def in_feasible_basis(
     is too high, factorizing masters are taken and a warning says so. They must at least halve the work.
     """
     configuration, notice, solve = reducer.configuration, reducer.services.notice, partial(_by_fitting_solver, solve)
-    shifted = any(configuration.split(name)[1] for name in {integral.family for integral in integrals})
+    shifted = any_shifted(configuration, integrals)
     if basis.entries or reducer.ordering is not Ordering.NUMERATORS or shifted:
         return solve(reducer, basis), basis
     try:

@@ -8,7 +8,7 @@ from flint import fmpq
 from reduze.app.reduction.algebra import Substitution, ring_of
 from reduze.app.reduction.combinations import Combination, Term, full_ring, integrals_in, named_dimensions, term_key
 from reduze.app.reduction.crossing import cross_rule, cross_term, uncrossed
-from reduze.app.reduction.dimension_shifts import in_d, shift_of, shifted_rules
+from reduze.app.reduction.dimension_shifts import any_shifted, in_d, shift_of, shifted_rules
 from reduze.app.reduction.epsilon import check_order, in_epsilon, truncated, worst_pole
 from reduze.app.reduction.integral_system import IntegralSystem, Services
 from reduze.app.reduction.seeding import KnownMasters, Selector
@@ -104,8 +104,7 @@ class Reducer:
         The identities of the sectors `above` are used too, since they may relate masters of the targets' sectors.
         """
         wanted = list(dict.fromkeys(targets))
-        families = {integral.family for integral in (*wanted, *basis.integrals)}
-        if any(self.configuration.split(name)[1] for name in families):
+        if any_shifted(self.configuration, [*wanted, *basis.integrals]):
             # A shift of d moves the point of the expansion, so it needs the whole functions.
             table = replace(self, dimension=None, eps_order=None)._with_shifts(wanted, basis, above)
             table = at_dimension(table, self.dimension).through(self.eps_order)
@@ -139,7 +138,7 @@ class Reducer:
         Their coefficients may hold only d and the invariants.
         """
         integrals = integrals_in(term for entry in (*sums, *basis.entries) for term in entry.terms)
-        if any(self.configuration.split(name)[1] for name in {integral.family for integral in integrals}):
+        if any_shifted(self.configuration, integrals):
             return self.insert(sums, basis, above)
         return self.solve(self.system([], sums, basis, above), [entry.name for entry in sums])
 

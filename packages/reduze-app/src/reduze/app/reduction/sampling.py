@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from reduze.app.reduction.algebra import ring_of
 from reduze.app.reduction.combinations import Term, full_ring, term_key
+from reduze.app.reduction.dimension_shifts import any_shifted
 from reduze.app.reduction.integral_system import IntegralSystem, Services
 from reduze.app.reduction.reducer import Basis, Reducer
 from reduze.app.reduction.table import Table
@@ -132,7 +133,7 @@ class IntegralSampler(SystemSampler):
         ones: Collection[str] = (),
     ) -> None:
         configuration = reducer.configuration
-        shifted = any(configuration.split(x.family)[1] for x in (*integrals, *basis.integrals))
+        shifted = any_shifted(configuration, [*integrals, *basis.integrals])
         if shifted:
             reducer.services.notice("integrals in shifted dimensions are solved as formulas first, which takes longer")
             system = system_of(reducer.reduce(integrals, basis))

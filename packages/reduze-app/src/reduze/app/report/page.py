@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from html import escape
 
 from reduze.app.project.folder import Folder
-from reduze.app.project.last_equations import last_structure
+from reduze.app.project.last_equations import last_equations
 from reduze.app.project.last_results import last_structures, last_values
 from reduze.app.project.stored_tables import stored_tables
 from reduze.app.project.timeline import last_run
@@ -121,7 +121,7 @@ def _reductions(folder: Folder, reducer: Reducer) -> tuple[str, dict[str, str]]:
     ]
     tables = (stored for stored in stored_tables(folder) if not stored.changed(folder))
     unreduced = [(x.path.name, ", ".join(map(str, x.terms("unreduced")))) for x in tables if x.terms("unreduced")]
-    structure = last_structure(folder)
+    structure = last_equations(folder)
     sections = {
         "Families": _table(["name", "loops", "top sectors", "propagators"], families),
         "Unique sectors and their masters": cards(True)

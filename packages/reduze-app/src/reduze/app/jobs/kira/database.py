@@ -5,16 +5,19 @@ A record is a stored table whose notes hold the job's options, so that an export
 
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from reduze.app.jobs.kira.identities import IdentityProblem
 from reduze.app.jobs.kira.listings import word_for
+from reduze.app.jobs.kira.problem import Problem
 from reduze.app.project.stored_tables import Stored, save
 from reduze.app.project.workspace import Workspace, digest
 from reduze.app.reduction.combinations import Combination
 from reduze.app.reduction.table import Table
 from reduze.app.wording import some
-from reduze.ibpgen import InputError
+from reduze.ibpgen import InputError, Integral
 
 _NAME, _KIRAS = "reductions/selection", "results/kira.db"
 _SQLITE = b"SQLite format"
@@ -106,3 +109,43 @@ def joined(first: Table, dropped: Iterable[str], second: Table, others: Iterable
         terms = {master: value for master, value in rule.terms.items() if word_for(master) in ours}
         rules[name] = Combination(name, rules[name].terms | terms if name in rules else terms)
     return Table.of(first.configuration, rules.values()), sorted(ours & theirs)
+
+
+def stored_table(problem: Problem, record: Record) -> Table:
+    """Read a record's table. Release 0.1 named the sums in the basis in its own way."""
+    table = record.stored.table(problem.folder.configuration)
+    if not (record.is_old and isinstance(problem, IdentityProblem) and any(isinstance(x, str) for x in table.basis)):
+        return table
+    names = problem.renamed
+    dimensions = {str(names.get(name, name)): number for name, number in table.dimensions.items()}
+    return replace(table, basis=[names.get(x, x) for x in table.basis], dimensions=dimensions)
+
+
+def records_of(problem: Problem) -> list[Record]:
+    """List the records in a problem's folder, the latest first."""
+    return records_in(problem.folder.file(problem.folder.work_folder))
+
+
+def is_current(problem: Problem, record: Record | None) -> bool:
+    """Tell whether a record holds rules of this very problem."""
+    return bool(record and record.notes["signature"] == problem.signature and not problem.changed(record.stored))
+
+
+def what_changed(problem: Problem, record: Record) -> str:
+    """Say in what a record's problem differs from this one, or return an empty text."""
+    other_job = not record.is_old and record.notes["signature"] != problem.signature
+    return problem.changed(record.stored) or ("the basis, the sectors or the further equations" if other_job else "")
+
+
+def reusable_table(
+    problem: Problem, record: Record, targets: Sequence[Integral], dropped: Sequence[str]
+) -> Table | None:
+    """Return a record's table if it holds all that the job would compute."""
+    if record.is_old and isinstance(problem, IdentityProblem):
+        fits = record.notes["request"] == problem.first_signature(targets) and not problem.changed(record.stored)
+    else:
+        fits = is_current(problem, record)
+    if not fits or record.notes["dropped"] != list(dropped):
+        return None
+    table = stored_table(problem, record)
+    return table if all(x in table.positions or word_for(x) in dropped for x in targets) else None

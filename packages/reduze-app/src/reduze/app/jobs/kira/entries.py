@@ -5,15 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from reduze.app.jobs.selections import integrals_of, read_bound
+from reduze.app.jobs.selections import MOST_LINES, integrals_of, read_bound
 from reduze.ibpgen import Bound, Configuration, Integral, Node, Sector, SeedRange, read_sector_id
 
 NOTHING = Node(None)
 
 # Without a configuration, a sector id only has to fit the longest spelling that `read_sector_id` knows.
 _ANY_SIZE = 64
-# A sector with more lines has too many subsectors to go through.
-_MOST_LINES = 22
 
 
 class Range(NamedTuple):
@@ -52,7 +50,7 @@ class Range(NamedTuple):
         """Return these sectors and their subsectors, as far as the bounds leave an integral in them."""
         found: dict[Sector, None] = {}
         for top in tops:
-            if top.t > _MOST_LINES:
+            if top.t > MOST_LINES:
                 raise self.node.error(f"a sector with {top.t} lines has too many subsectors", "name the physical ones")
             found |= dict.fromkeys(top.subsectors())
         most = self.bounds.r[1]

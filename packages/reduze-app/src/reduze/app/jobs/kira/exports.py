@@ -19,11 +19,12 @@ from reduze.app.jobs.kira.database import (
     records_behind,
     records_in,
     store,
+    stored_table,
 )
 from reduze.app.jobs.kira.entries import Entry, Listing, files_of, read_entry
 from reduze.app.jobs.kira.listings import line_for, listed_masters, word_for, write_masters
 from reduze.app.jobs.kira.problem import Problem
-from reduze.app.jobs.kira.reducing import ReduceSelection, ReduceUserSystem, masters_in, stored_table, work_folder
+from reduze.app.jobs.kira.reducing import ReduceSelection, ReduceUserSystem, work_folder
 from reduze.app.project.folder import Folder
 from reduze.app.project.workspace import Workspace
 from reduze.app.reduction.combinations import Combination
@@ -254,5 +255,5 @@ def _merge(problem: Problem, record: Record) -> None:
         table, dropped = joined(stored_table(problem, own), own.notes["dropped"], table, dropped)
     notes = {key: value for key, value in record.notes.items() if key != "request"} | {"dropped": dropped}
     offer_for_merging(workspace, name := store(workspace, table, notes))
-    write_masters(workspace, masters_in(problem, table, families), ".final")
+    write_masters(workspace, problem.masters_in(table, families), ".final")
     workspace.notice(f"wrote {name}, in which {counted(len(dropped), 'master')} count as zero")

@@ -17,6 +17,7 @@ from reduze.app.project.folder import Folder
 from reduze.app.project.workspace import digest
 from reduze.app.reduction.algebra import ring_of
 from reduze.app.reduction.combinations import Combination, Term, alone, integrals_in, named_dimensions
+from reduze.app.reduction.dimension_shifts import shift_of
 from reduze.app.reduction.integral_system import IntegralSystem
 from reduze.app.reduction.reduce_targets import reduce_targets
 from reduze.app.reduction.reducer import Basis
@@ -161,7 +162,7 @@ class IdentityProblem(Problem):
         """Select the identities, and add the user's equations."""
         relations, configuration = self._relations, self._configuration
         wanted = integrals_in([*integrals, *(term for relation in relations for term in relation.terms)])
-        if shifted := [name for name in {x.family for x in wanted} if configuration.split(name)[1]]:
+        if shifted := [x.family for x in wanted if shift_of(configuration, x)]:
             cause = f"this job needs one system of equations, which cannot hold the shifted dimension of {shifted[0]}"
             raise InputError(cause, remedy="reduce such integrals in a job with none but the usual steps and keys")
         named = named_dimensions(configuration, [*relations, *self._basis.entries])

@@ -158,12 +158,17 @@ class Problem(ABC):
 
     def masters_of(self, system: IntegralSystem, targets: Sequence[Integral]) -> dict[str, list[Term]]:
         """Find the masters that the targets of each family will be expressed through, simplest first."""
-        (echelon, probe, _), found = system.eliminate(), {}
-        for family in self.families:
-            wanted = np.array([system.places[x] for x in targets if x.family == family], np.int64)
-            columns = echelon.reduce(wanted, probe.random(len(wanted))).columns[::-1].tolist()
-            found[family] = sorted(map(system.label, columns), key=self.key)
-        return found
+        groups = ([x for x in targets if x.family == family] for family in self.families)
+        found = [own[::-1] for own in system.free_each(groups)]
+        return {family: sorted(own, key=self.key) for family, own in zip(self.families, found, strict=True)}
+
+    def masters_in(self, table: Table, families: Sequence[str]) -> dict[str, list[Term]]:
+        """List the masters in the rules of each family, simplest first."""
+        rows: dict[str, list[int]] = {family: [] for family in families}
+        for row, target in enumerate(table.targets):
+            if isinstance(target, Integral) and target.family in rows:
+                rows[target.family].append(row)
+        return {family: sorted(table.take(rows[family]).masters, key=self.key) for family in families}
 
     def solve(self, targets: Sequence[Integral]) -> Table:
         """Express the targets through masters."""

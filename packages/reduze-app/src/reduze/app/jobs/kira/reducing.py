@@ -10,7 +10,17 @@ from typing import Any, ClassVar, Self
 from reduze.app.formats.kira_equations import read_unknowns
 from reduze.app.jobs.base import BOOLEAN, INPUT, INPUTS, INTEGER, TEXT, JobType, Kind, option, structure
 from reduze.app.jobs.common import summarise
-from reduze.app.jobs.kira.database import Record, joined, offer_for_merging, record_for, records_in, store
+from reduze.app.jobs.kira.database import (
+    is_current,
+    joined,
+    offer_for_merging,
+    record_for,
+    records_of,
+    reusable_table,
+    store,
+    stored_table,
+    what_changed,
+)
 from reduze.app.jobs.kira.entries import NOTHING, Entry, Range, check_entries, files_of, read_entry, read_range
 from reduze.app.jobs.kira.identities import IdentityProblem
 from reduze.app.jobs.kira.listings import listed_masters, masters_file, word_for, write_masters
@@ -264,9 +274,9 @@ class ReducingJob(JobType):
             workspace.notice(f"wrote {masters_file(folder, family)}: {counted(len(members), 'master')}")
         if self.check_masters:
             self._check_masters(problem, masters)
-        records = _records(problem)
+        records = records_of(problem)
         latest = [record_for(records, family) for family in problem.families]
-        if not all(x and x.notes["solved"] and _same(problem, x) for x in latest):
+        if not all(x and x.notes["solved"] and is_current(problem, x) for x in latest):
             store(workspace, Table.of(folder.configuration, []), self._notes(problem, numerical=numerical))
 
     def _write_input(self, problem: Problem) -> None:
@@ -323,74 +333,30 @@ class ReducingJob(JobType):
             write_masters(workspace, masters)
             self._check_masters(problem, masters)
         partial = bool(self.select_masters_reduction.items())
-        dropped, records = self._dropped(problem, targets) if partial else [], _records(problem)
+        dropped, records = self._dropped(problem, targets) if partial else [], records_of(problem)
         covering = (x for x in records if x.notes["solved"] and set(problem.families) <= set(x.notes["families"]))
         earlier = next(covering, None)
-        if earlier and (table := _reused(problem, earlier, targets, dropped)) is not None:
+        if earlier and (table := reusable_table(problem, earlier, targets, dropped)) is not None:
             workspace.notice("the selection is reduced already")
             name = f"{folder.work_folder}reductions/{earlier.stored.path.name}"
             if any(record_for(records, family) is not earlier for family in problem.families):
                 name = store(workspace, table, self._notes(problem, solved=True, dropped=dropped))
             table = table.take([table.positions[x] for x in targets if x in table.positions])
         else:
-            if earlier and (changed := _changed(problem, earlier)):
+            if earlier and (changed := what_changed(problem, earlier)):
                 workspace.notice(
                     f"the reduction of {some(problem.families)} is made anew, since this changed: {changed}"
                 )
             table = problem.solve_without(targets, dropped)
-            if earlier and partial and CONTINUES in self.node.mapping() and _same(problem, earlier):
+            if earlier and partial and CONTINUES in self.node.mapping() and is_current(problem, earlier):
                 table, dropped = joined(stored_table(problem, earlier), earlier.notes["dropped"], table, dropped)
             name = store(workspace, table, self._notes(problem, solved=True, dropped=dropped))
         if partial:
             offer_for_merging(workspace, name)
-        masters = masters_in(problem, table, problem.families)
+        masters = problem.masters_in(table, problem.families)
         for ending in (".final",) if partial else ("", ".final"):
             write_masters(workspace, masters, ending)
         summarise(workspace, table, name)
-
-
-def masters_in(problem: Problem, table: Table, families: Sequence[str]) -> dict[str, list[Term]]:
-    """List the masters in the rules of each family, simplest first."""
-    rows: dict[str, list[int]] = {family: [] for family in families}
-    for row, target in enumerate(table.targets):
-        if isinstance(target, Integral) and target.family in rows:
-            rows[target.family].append(row)
-    return {family: sorted(table.take(rows[family]).masters, key=problem.key) for family in families}
-
-
-def stored_table(problem: Problem, record: Record) -> Table:
-    """Read a record's table. Release 0.1 named the sums in the basis in its own way."""
-    table = record.stored.table(problem.folder.configuration)
-    if not (record.is_old and isinstance(problem, IdentityProblem) and any(isinstance(x, str) for x in table.basis)):
-        return table
-    names = problem.renamed
-    dimensions = {str(names.get(name, name)): number for name, number in table.dimensions.items()}
-    return replace(table, basis=[names.get(x, x) for x in table.basis], dimensions=dimensions)
-
-
-def _records(problem: Problem) -> list[Record]:
-    return records_in(problem.folder.file(problem.folder.work_folder))
-
-
-def _same(problem: Problem, record: Record | None) -> bool:
-    return bool(record and record.notes["signature"] == problem.signature and not problem.changed(record.stored))
-
-
-def _changed(problem: Problem, record: Record) -> str:
-    other_job = not record.is_old and record.notes["signature"] != problem.signature
-    return problem.changed(record.stored) or ("the basis, the sectors or the further equations" if other_job else "")
-
-
-def _reused(problem: Problem, record: Record, targets: Sequence[Integral], dropped: Sequence[str]) -> Table | None:
-    """Return a record's table if it holds all that the job would compute."""
-    if record.is_old and isinstance(problem, IdentityProblem):
-        fits = record.notes["request"] == problem.first_signature(targets) and not problem.changed(record.stored)
-    else:
-        fits = _same(problem, record)
-    if not fits or record.notes["dropped"] != list(dropped):
-        return None
-    table = stored_table(problem, record)
-    return table if all(x in table.positions or word_for(x) in dropped for x in targets) else None
 
 
 @dataclass(frozen=True)

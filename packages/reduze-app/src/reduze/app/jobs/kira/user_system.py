@@ -20,7 +20,7 @@ from reduze.app.jobs.kira.weights import BASIS_SUMS, Weights, weights_behind
 from reduze.app.project.folder import Folder
 from reduze.app.project.stored_tables import Stored
 from reduze.app.project.workspace import digest
-from reduze.app.reduction.algebra import ring_of
+from reduze.app.reduction.algebra import common_denominator, ring_of
 from reduze.app.reduction.combinations import Term
 from reduze.app.reduction.integral_system import IntegralSystem
 from reduze.app.reduction.table import Table
@@ -225,16 +225,12 @@ def _without_denominators(
 ) -> System:
     """Multiply each row by its common denominator. Rows with the same denominators share their polynomials."""
     texts = [str(value.denominator) for value in values]
-    denominators = {text: value.denominator for text, value in zip(texts, values, strict=True)}
     groups: dict[frozenset[str], tuple[fmpz_mpoly, dict[int, int]]] = {}
     polynomials: list[fmpz_mpoly] = []
     coefficients = []
     for row in rows:
         if (key := frozenset(texts[c] for _, c in row)) not in groups:
-            common = ring.constant(1)
-            for text in key:
-                common *= denominators[text] / denominators[text].gcd(common)
-            groups[key] = common, {}
+            groups[key] = common_denominator(ring, (values[c] for _, c in row)), {}
         common, positions = groups[key]
         for _, c in row:
             if c not in positions:

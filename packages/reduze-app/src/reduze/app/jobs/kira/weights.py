@@ -3,11 +3,11 @@
 Our weights are not Kira's numbers. Each is a row of digits, from which the integral can be read back.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from reduze.app.jobs.kira.orderings import ORDERINGS, KiraOrdering
+from reduze.app.jobs.selections import layer_size
 from reduze.ibpgen import Configuration, InputError, Integral, seeds
 
 BASIS_SUMS = "BASISLC"
@@ -91,16 +91,11 @@ class Weights:
         first, second = (second, first - second) if self.ordering.graded else (first, second)
         dots, rank = (first, second) if self.ordering.number % 2 else (second, first)
         # The seeds of a layer with very many members are not listed for a number that only looks like a weight.
-        if min(dots, rank) < 0 or sector >> family.size or _members(family.size, sector, dots, rank) > _LAYER:
+        if min(dots, rank) < 0 or sector >> family.size or layer_size(family.size, sector, dots, rank) > _LAYER:
             return None
         layer, _ = self._layer(family.size, sector, dots, rank)
         found = Integral(family.name, layer[place]) if place < len(layer) else None
         return found if found and self.of(found) == weight else None
-
-
-def _members(size: int, sector: int, dots: int, rank: int) -> int:
-    lines = sector.bit_count()
-    return math.comb(dots + max(lines - 1, 0), dots) * math.comb(rank + max(size - lines - 1, 0), rank)
 
 
 def weights_behind(configuration: Configuration, weights: Sequence[int]) -> Weights | None:

@@ -1,6 +1,6 @@
 """This job computes the numerical values of integrals, or of sums of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from reduze.app.formats.sums.reading import read_targets
 from reduze.app.formats.values import values_format, values_text
@@ -13,7 +13,6 @@ from reduze.app.project.stored_values import StoredValues
 from reduze.app.project.workspace import Workspace
 from reduze.app.values import check_goal
 from reduze.app.wording import counted
-from reduze.jobcenter import Job
 
 
 class _GoalMissed(ArithmeticError):
@@ -38,10 +37,9 @@ class Evaluate(JobType):
         values_format(self.output_file, self.output_format)
         check_goal(self.digits, self.eps_order)
 
-    def as_job(self, folder: Folder, name: str) -> Job:
-        """Make the job. It sees symbolic kinematics, since --set may name further symbols of the sums too."""
-        job = super().as_job(Folder(folder.path, replace(folder.settings, values=())), name)
-        return replace(job, options={**job.options, "set": list(folder.settings.values)})
+    def own_values(self, folder: Folder) -> list[str]:
+        """Pick all assignments, since they may name further symbols of the sums too."""
+        return list(folder.settings.values)
 
     def run(self, workspace: Workspace) -> None:
         """Write the digits that stand, and fail afterwards if they are fewer than were asked for."""

@@ -1,7 +1,7 @@
 """These jobs reduce at numerical points modulo a prime: one point for `reduce --modulo`, and many for `sample`."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import PurePath
 
 import numpy as np
@@ -25,7 +25,6 @@ from reduze.app.reduction.sampling import (
 from reduze.app.reduction.table import Table
 from reduze.app.wording import counted, some
 from reduze.ibpgen import InputError, Integral, Node, excerpt
-from reduze.jobcenter import Job
 from reduze.sparsesolve import Samples, Tape
 
 _ELSEWHERE = "take another point or a larger prime, or put special values in the kinematics"
@@ -56,12 +55,9 @@ class PointJob(JobType):
         """Tell whether the job computes modulo a prime."""
         return self.modulo is not None
 
-    def as_job(self, folder: Folder, name: str) -> Job:
-        """Make the job. A numerical one sees symbolic kinematics, and gets the values of --set beside them."""
-        if not self.is_numerical:
-            return super().as_job(folder, name)
-        job = super().as_job(Folder(folder.path, replace(folder.settings, values=())), name)
-        return replace(job, options={**job.options, "set": list(folder.settings.values)})
+    def own_values(self, folder: Folder) -> list[str]:
+        """Pick all assignments if the job computes modulo a prime, since it seeds for symbolic kinematics."""
+        return list(folder.settings.values) if self.is_numerical else []
 
     def residues(self, workspace: Workspace, prime: int) -> dict[str, int]:
         """Take the values of `point` and of --set modulo the prime."""

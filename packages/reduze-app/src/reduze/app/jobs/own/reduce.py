@@ -15,6 +15,7 @@ from reduze.app.project.folder import Folder
 from reduze.app.project.settings import Settings
 from reduze.app.project.workspace import Workspace
 from reduze.app.reduction.combinations import Combination, Terms, full_ring, integrals_in
+from reduze.app.reduction.dimension_shifts import any_shifted, shift_of
 from reduze.app.reduction.integral_system import IntegralSystem
 from reduze.app.reduction.reduce_targets import in_feasible_basis, reduce_targets
 from reduze.app.reduction.reducer import Basis
@@ -75,7 +76,7 @@ class ReduceIntegrals(SumJob):
             workspace.notice(f"warning: {self.input_file} lists no integral")
         basis = load_basis(workspace, self.preferred_masters_file, strict=True)
         reducer = workspace.reducer.through(self.eps_order)
-        if self.system_file and any(reducer.configuration.split(x.family)[1] for x in (*targets, *basis.integrals)):
+        if self.system_file and any_shifted(reducer.configuration, [*targets, *basis.integrals]):
             raise InputError("no single system reduces integrals in shifted dimensions", remedy="write no system")
         if self.modulo:
             table = self.table_at_point(workspace, targets, basis, self.modulo)
@@ -130,13 +131,7 @@ class ReduceFiles(JobType):
     def _in_basis(workspace: Workspace, table: Table, basis: Basis) -> Table:
         reducer = workspace.reducer
         masters = integrals_in(table.basis)
-        above = list(
-            {
-                target.sector
-                for target in integrals_in(table.targets)
-                if not reducer.configuration.split(target.family)[1]
-            }
-        )
+        above = list({x.sector for x in integrals_in(table.targets) if not shift_of(reducer.configuration, x)})
         change = reducer.reduce(masters, basis, above)
         rules = [*change.insert(table.rules(), workspace.progress), *change.rules()]
         return Table.of(table.configuration, sorted(rules, key=lambda rule: reducer.key(rule.name)))

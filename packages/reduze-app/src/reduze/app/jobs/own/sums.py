@@ -23,14 +23,13 @@ from reduze.app.reduction.sums.solving import SumProblem
 from reduze.app.reduction.sums.vectors import Symbols
 from reduze.app.wording import counted, some
 from reduze.ibpgen import InputError, unknown
-from reduze.jobcenter import Job
 
 
 def _parted(folder: Folder) -> tuple[Folder, list[str]]:
     """Return the project under those values of --set that concern the kinematics, and the other values."""
     if not folder.settings.values:
         return folder, []
-    known = Folder(folder.path, replace(folder.settings, values=())).configuration.kinematics.ring.names()
+    known = folder.symbolic.configuration.kinematics.ring.names()
     further = [
         x for x, name in zip(folder.settings.values, folder.settings.numbers(), strict=True) if name not in known
     ]
@@ -54,13 +53,9 @@ class SumJob(PointJob):
                 raise InputError("modulo a prime d has a number, so there is no series in eps", remedy="give only one")
             check_order(_parted(folder)[0].configuration, self.eps_order, folder.dimension is not None)
 
-    def as_job(self, folder: Folder, name: str) -> Job:
-        """Make the job, which gets the numbers for further symbols beside its settings."""
-        if self.is_numerical:
-            return super().as_job(folder, name)
-        own, further = _parted(folder)
-        job = super().as_job(own, name)
-        return replace(job, options={**job.options, "set": further})
+    def own_values(self, folder: Folder) -> list[str]:
+        """Pick at least the assignments to symbols that the kinematics lack."""
+        return super().own_values(folder) or _parted(folder)[1]
 
     def further_values(self, workspace: Workspace, symbols: Collection[str] | None = None) -> dict[str, fmpq]:
         """Return the numbers for symbols that the kinematics lack; if `symbols` are given, they must be among those."""

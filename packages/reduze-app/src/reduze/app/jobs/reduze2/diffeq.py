@@ -9,7 +9,7 @@ from reduze.app.jobs.base import BOOLEAN, INPUT, OUTPUT, JobType, Kind, option
 from reduze.app.jobs.common import FORMAT, load_basis
 from reduze.app.jobs.reduze2.export import RULES, read_change
 from reduze.app.project.folder import Folder
-from reduze.app.project.last_equations import save_structure
+from reduze.app.project.last_equations import save_equations
 from reduze.app.project.workspace import Workspace
 from reduze.app.reduction import differential_equations as diffeq
 from reduze.app.reduction.algebra import variable
@@ -88,7 +88,7 @@ class DifferentialEquations(JobType):
         form = "in" if equations.is_epsilon_form else "not in"
         workspace.notice(f"{counted(len(equations.basis), 'master')}, {form} epsilon-form; letters: {letters}")
         entries = sorted({place for matrix in equations.matrices.values() for place in matrix})
-        save_structure(workspace, list(map(str, equations.basis)), entries)
+        save_equations(workspace, list(map(str, equations.basis)), entries)
         if self.matrices:
             workspace.write_text(self.output_file, spell_matrices(equations, spelling))
             return

@@ -12,6 +12,7 @@ from reduze.app.jobs.selections import EVERYTHING, SELECTION, listed_sectors, se
 from reduze.app.project.folder import Folder
 from reduze.app.project.workspace import Workspace
 from reduze.app.reduction.combinations import integrals_in
+from reduze.app.reduction.dimension_shifts import shift_of
 from reduze.app.reduction.factorizing_basis import factorizing_basis, mixed_sectors
 from reduze.app.report.descriptions import describe
 from reduze.feyngraph import to_dot
@@ -132,8 +133,8 @@ class FileReductionInfo(JobType):
         entries = read_contents(workspace.folder.file(self.input_file), configuration).entries
         solved = {entry.name for entry in entries if list(entry.terms) != [entry.name]}
         left = sorted(integrals_in(t for entry in entries for t in entry.terms if t not in solved), key=reducer.key)
-        plain = [integral for integral in left if not configuration.split(integral.family)[1]]
-        above = {x.sector for x in integrals_in(solved) if not configuration.split(x.family)[1]}
+        plain = [integral for integral in left if not shift_of(configuration, integral)]
+        above = {x.sector for x in integrals_in(solved) if not shift_of(configuration, x)}
         system = reducer.selector().system(plain, above)
         free = set(system.free(plain))
         masters = [integral for integral in plain if integral in free]

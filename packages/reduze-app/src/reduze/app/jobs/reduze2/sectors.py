@@ -9,7 +9,6 @@ from reduze.app.jobs.selections import (
     SELECTION,
     count_integrals,
     integrals_of,
-    layers_of,
     listed_sectors,
     read_identities,
     select_sectors,
@@ -35,7 +34,7 @@ def solved_sector(sector_map: SectorMap, sector: Sector) -> Sector:
 
 
 def _layers(sector: Sector, seeds: FixedSeeds) -> list[list[list[int]]]:
-    return [list(map(list, layers_of(sector, ranges))) for ranges in (seeds.ibp, seeds.lorentz, seeds.symmetries)]
+    return [sorted(map(list, layers)) for layers in seeds.layers(sector)]
 
 
 @dataclass(frozen=True)

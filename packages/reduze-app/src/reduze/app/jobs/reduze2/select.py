@@ -16,6 +16,7 @@ from reduze.app.project.stored_tables import Stored, sector_file, stored_tables
 from reduze.app.project.workspace import Workspace
 from reduze.app.reduction.combinations import Combination, Term, collect, full_ring, integrals_in
 from reduze.app.reduction.crossing import cross_rule, uncrossed
+from reduze.app.reduction.dimension_shifts import shift_of
 from reduze.app.reduction.table import Table
 from reduze.app.wording import some
 from reduze.ibpgen import InputError, Integral, Relation, Rows, Sector, SectorMap, relation_rows
@@ -145,9 +146,9 @@ class SelectReductions(JobType):
         """Write the rules, the masters that they lead to, and a warning for what stays unreduced."""
         configuration, reducer = workspace.configuration, workspace.reducer
         wanted = read_integrals(workspace.folder.file(self.input_file), configuration)
-        shifted = [integral for integral in wanted if configuration.split(integral.family)[1]]
+        shifted = [integral for integral in wanted if shift_of(configuration, integral)]
         lowered = reducer.reduce(shifted)
-        plain = [integral for integral in wanted if not configuration.split(integral.family)[1]]
+        plain = [integral for integral in wanted if not shift_of(configuration, integral)]
         workspace.progress("looking up")
         library = Library(workspace.folder)
         rules, left = library.closure([*plain, *integrals_in(lowered.basis)])

@@ -21,7 +21,7 @@ TAG = b"maximal cuts 1\0\0"
 _LEAST_SHARED = 12
 
 
-class Sum(NamedTuple):
+class SectorSum(NamedTuple):
     """A sum of integrals of one sector, with its coefficients at the random point."""
 
     sector: Sector
@@ -33,10 +33,10 @@ class Sum(NamedTuple):
         return pack(self.sector, self.points[:, 1:], self.values)
 
     @staticmethod
-    def unpacked(source: EquationSource, data: bytes) -> "Sum":
+    def unpacked(source: EquationSource, data: bytes) -> "SectorSum":
         """Restore what `packed` gave."""
         (family, number), indices, values = unpack(data)
-        return Sum(Sector(family, number), source.padded(family, indices), values)
+        return SectorSum(Sector(family, number), source.padded(family, indices), values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ class CutTasks:
         """Return the name of a checkpoint, which also depends on all that changes the equations."""
         return f"{kind} 1 {hashlib.sha256(pack(self._fingerprint, *fields)).hexdigest()}"
 
-    def needs(self, sums: Sequence[Sum]) -> list[Needs]:
+    def needs(self, sums: Sequence[SectorSum]) -> list[Needs]:
         """Reduce each sum to masters on its sector's cut, and tell which seeds and symmetries that took."""
         found = []
         for (sector, _, _), result in zip(sums, self._run(sums), strict=True):
@@ -74,9 +74,9 @@ class CutTasks:
     def complete(self, sectors: Sequence[Sector]) -> None:
         """Find all masters on the cuts of these sectors, unless they are known."""
         nothing = np.empty((0, self.source.width), np.int64), np.empty(0, np.uint64)
-        self._run([Sum(sector, *nothing) for sector in sectors if sector not in self.known.complete])
+        self._run([SectorSum(sector, *nothing) for sector in sectors if sector not in self.known.complete])
 
-    def _run(self, sums: Sequence[Sum]) -> list[bytes]:
+    def _run(self, sums: Sequence[SectorSum]) -> list[bytes]:
         source, services = self.source, self.services
         tasks = [pack(entry.packed(), self.known.of(entry.sector)) for entry in sums]
         results: dict[int, bytes] = {}
@@ -107,7 +107,7 @@ class CutTasks:
 def _analyse(source: EquationSource, symmetric: bool, memory: int | None, task: bytes) -> bytes:
     """Do one task; a sum without terms asks for all masters."""
     data, known = unpack(task)
-    sector, points, values = Sum.unpacked(source, data)
+    sector, points, values = SectorSum.unpacked(source, data)
     cut = MaximalCut(source, sector, set(as_integrals(known)), symmetric, memory)
     if not len(points):
         return pack(cut.all_masters())

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reduze.app.reduction.seeding.assembly import Assembled
-from reduze.app.reduction.seeding.cut_tasks import CutTasks, Sum
+from reduze.app.reduction.seeding.cut_tasks import CutTasks, SectorSum
 from reduze.app.reduction.seeding.elimination import Elimination, Remainder, SeededRows, Seeds
 from reduze.app.reduction.seeding.equations import Equations, Integers, Residues, dots_and_ranks, groups, weights
 from reduze.app.reduction.seeding.laporta_order import LaportaOrder
@@ -144,7 +144,7 @@ class Growth:
         if store and checkpoint and (stored := store.get(checkpoint)):
             rounds = unpack(stored)
             for packed in rounds:
-                self._settle([Sum.unpacked(self._source, entry) for entry in unpack(packed)])
+                self._settle([SectorSum.unpacked(self._source, entry) for entry in unpack(packed)])
         while True:
             if not self._triangular and self._seeds.count() > _START_AGAIN_FROM * self._seeds.taken > 0:
                 self._start_again()
@@ -171,18 +171,18 @@ class Growth:
         self._added.extend(self._planned)
         self.elimination, self.masters, self._planned, self._added = self._empty(), {}, self._added, _Plan()
 
-    def _open(self, remainder: Remainder) -> list[Sum]:
+    def _open(self, remainder: Remainder) -> list[SectorSum]:
         """Return each sector's terms that are not known as masters."""
         source, unsettled = self._source, ~self.elimination.are_masters(remainder.unknowns)
         left, values = self.elimination.points(remainder.unknowns[unsettled]), remainder.values[unsettled]
         parts = ((source.sector(code), where) for code, where in groups(source.codes(left)))
-        sums = [Sum(sector, left[where], values[where]) for sector, where in parts if sector != self._fixed]
+        sums = [SectorSum(sector, left[where], values[where]) for sector, where in parts if sector != self._fixed]
         if sums and np.array_equal(left, self._last_open):
             raise ArithmeticError("the equations that were chosen on the maximal cuts had no effect")
         self._last_open = left
         return sums
 
-    def _highest(self, points: Integers) -> list[Sum]:
+    def _highest(self, points: Integers) -> list[SectorSum]:
         """Return the targets of the unique sectors that lie under no others. No elimination would change those."""
         source, sector_map = self._source, self._source.sector_map
         parts = {source.sector(code): points[where] for code, where in groups(source.codes(points))}
@@ -191,7 +191,7 @@ class Growth:
             if not any(top.family == sector.family and top.id | sector.id == top.id for top in highest):
                 highest.append(sector)
         unique = [s for s in highest if s != self._fixed and not sector_map.is_zero(s) and not sector_map.relation(s)]
-        return [Sum(sector, parts[sector], weights(len(parts[sector]))) for sector in unique]
+        return [SectorSum(sector, parts[sector], weights(len(parts[sector]))) for sector in unique]
 
     def _guess(self, points: Integers) -> None:
         """Seed the cones of the targets without dots. Those are nearly always needed, and dear to find on a cut."""
@@ -203,7 +203,7 @@ class Growth:
             if rank >= _OWN_IDENTITIES_FROM or not source.sector_map.relation(sector):
                 self._seeds.add_cone(source.corner(sector), rank)
 
-    def _settle(self, sums: Sequence[Sum]) -> None:
+    def _settle(self, sums: Sequence[SectorSum]) -> None:
         """Plan the equations that reduce each sum within its sector."""
         sector_map, unique = self._source.sector_map, []
         for entry in sums:

@@ -4,7 +4,7 @@ Identities give dots to the integrals of subsectors. Within a cone nearly all of
 no seeds of their own (Lange, Usovitsch and Wu, arXiv:2505.20197).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import comb
 
@@ -28,8 +28,12 @@ class FixedSeeds:
 
     def layers(self, sector: Sector) -> list[set[Layer]]:
         """Return the sector's layers for IBP identities, for LI identities and for symmetries."""
-        kinds = self.ibp, self.lorentz, self.symmetries
-        return [{layer for bounds in ranges for layer in bounds.layers(sector.t)} for ranges in kinds]
+        return [set(layers_of(sector, ranges)) for ranges in (self.ibp, self.lorentz, self.symmetries)]
+
+
+def layers_of(sector: Sector, ranges: Iterable[SeedRange]) -> list[Layer]:
+    """List the pairs of dots and rank that any of the ranges allows in a sector."""
+    return sorted({layer for bounds in ranges for layer in bounds.layers(sector.t)})
 
 
 def denominators_in(points: Integers) -> dict[Denominator, int]:

@@ -102,11 +102,7 @@ class Selector:
 
     def _demoted(self, sectors: Sequence[Sector]) -> list[Integral]:
         """Return those known masters on the cuts of these unique sectors that the sectors' identities relate."""
-        known, store, key = (
-            self._known,
-            self._cuts.services.store,
-            self._cuts.key("masters"),
-        )
+        known, store, key = self._known, self._cuts.services.store, self._cuts.key("masters")
         if known.demoted(sectors) is None and store and (stored := store.get(key)):
             known.load(*unpack(stored))
         if (demoted := known.demoted(sectors)) is None:

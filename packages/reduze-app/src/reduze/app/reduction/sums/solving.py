@@ -9,6 +9,7 @@ from flint import fmpz_mpoly
 
 from reduze.app.reduction.algebra import symbols_of, without
 from reduze.app.reduction.combinations import ONE, Term, full_ring, integrals_in, mass_dimension
+from reduze.app.reduction.dimension_shifts import any_shifted
 from reduze.app.reduction.integral_system import IntegralSystem
 from reduze.app.reduction.reduce_targets import in_feasible_basis
 from reduze.app.reduction.reducer import Basis, Reducer
@@ -89,7 +90,7 @@ class SumProblem:
         if basis is None or not self.integrals:
             unit = configuration.scale if unit_scale else None
             identities = IntegralSystem.of(configuration, [], unit, reducer.key, self.integrals)
-        elif any(configuration.split(x.family)[1] for x in (*self.integrals, *basis.integrals)):
+        elif any_shifted(configuration, [*self.integrals, *basis.integrals]):
             # No single system of identities covers shifted dimensions.
             identities = system_of(replace(reducer, dimension=None, eps_order=None).reduce(self.integrals, basis))
         else:

@@ -6,14 +6,14 @@ from functools import reduce
 
 from flint import fmpq, fmpq_mat, fmpz_mpoly
 
-from reduze.app.reduction.algebra import ring_of, symbols_of, total, variable
+from reduze.app.reduction.algebra import common_denominator, ring_of, symbols_of, total, variable
 from reduze.sparsesolve import RationalFunction
 
 CASIMIRS = "CA", "CF"
 
 
 def _over_one_denominator(functions: Sequence[RationalFunction]) -> tuple[list[fmpz_mpoly], fmpz_mpoly]:
-    below = reduce(lambda a, b: a * (b / a.gcd(b)), (function.denominator for function in functions))
+    below = common_denominator(functions[0].denominator.context(), functions)
     return [function.numerator * (below / function.denominator) for function in functions], below
 
 
