@@ -78,3 +78,16 @@ def test_gluon_fusion_is_symmetric_under_the_exchange_of_t_and_u(tmp_path, order
     terms = [f"-({value})*{configuration.cross(name, crossing)}[{rest}" for name, _, rest, value in parts]
     write(tmp_path, {"difference": "".join([*terms, *(f"+({value})*{master}" for master, value in plain.items())])})
     assert computed(tmp_path, "reduce", "difference", t=t, **{x: point[x] for x in ("d", "s", "m")}) == {}
+
+
+@pytest.mark.parametrize("command", ["interfere", "match"])
+def test_families_that_are_built_at_a_point_hold_for_all(tmp_path, command):
+    files = [DIAGRAMS / f"gg_QQ/{loops}loop/diagrams.yaml" for loops in (0, 1)]
+    arguments = [*files, "--rules", "qcd"] if command == "interfere" else [files[1], "--new-families"]
+    fresh, usual = tmp_path / "fresh", tmp_path / "usual"
+    for folder in (fresh, usual):
+        copy(EXAMPLES / "toppair/config", folder / "config")
+    reduze(usual, "match", files[1], "--new-families")
+    point = "--set", "s=5", "--set", "t=-5/4", "--set", "m=1", "-j", 1
+    assert reduze(fresh, command, *arguments, *point).stdout == reduze(usual, command, *arguments, *point).stdout
+    assert len({(folder / "config/integralfamilies.yaml").read_text() for folder in (fresh, usual)}) == 1

@@ -127,6 +127,9 @@ class Interferences(_Product, SumJob):
         for selection in (self.first_selection, self.second_selection):
             selection.mapping((), _SELECTORS)
 
+    def _seconds(self, folder: Folder) -> list[Diagram]:
+        return _selected(diagrams_in(folder, self.second_file, self.model_file), self.second_selection)
+
     def run(self, workspace: Workspace) -> None:
         """Queue a job for each diagram of B, and one that sums their results."""
         folder, first = workspace.folder, self.first(workspace.folder)
@@ -135,8 +138,8 @@ class Interferences(_Product, SumJob):
         point = self.checked_point(workspace, self.modulo, further) if self.modulo else {}
         firsts = [] if isinstance(first, Projector) else first
         names = [diagram.name for diagram in firsts] if isinstance(first, list) else ["projector"]
-        seconds = _selected(diagrams_in(folder, self.second_file, self.model_file), self.second_selection)
-        add_families(workspace, self.interference(folder).products(seconds))
+        seconds = self._seconds(folder)
+        add_families(workspace, lambda project: self.interference(project).products(self._seconds(project)))
         folder = Folder(folder.path, folder.settings)
         keys = "first_file", "second_file", "model_file", "rules", "gauge", "polarizations"
         shared = {key: getattr(self, key) for key in (*keys, "reference_vectors", "mass_derivatives")}

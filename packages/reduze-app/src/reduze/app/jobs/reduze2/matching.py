@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +21,7 @@ _VERSION = 1
 _OWN, _NEW = "config/integralfamilies.yaml", "config/newfamilies.yaml"
 
 _Placed = dict[Diagram, list[Part]]
+_Products = Iterable[tuple[Diagram, Diagram | None]]
 
 
 def diagrams_in(folder: Folder, name: str, model: str | None, loop_momenta: tuple[str, ...] = ()) -> list[Diagram]:
@@ -38,15 +39,32 @@ def matcher_of(folder: Folder) -> Matcher:
     return folder.remembered("matcher", lambda: Matcher(folder.configuration, folder.map_options.crossings))
 
 
-def add_families(workspace: Workspace, products: Iterable[tuple[Diagram, Diagram | None]]) -> None:
-    """Build what is missing, and write it beside the user's families."""
-    folder = workspace.folder
+def add_families(workspace: Workspace, products: Callable[[Folder], _Products]) -> Folder:
+    """Build the families that a project's `products` lack, and return a project whose matcher knows them."""
     workspace.progress("building families")
-    if not (families := matcher_of(folder).cover(products)):
+    folder = workspace.folder
+    if not folder.configuration.kinematics.values:
+        _write_families(workspace, matcher_of(folder).cover(products(folder)))
+        return folder
+
+    def is_covered(project: Folder) -> bool:
+        return not Matcher(project.configuration, project.map_options.crossings).cover(products(project))
+
+    if not is_covered(folder):
+        # The file must hold for other numbers too.
+        symbolic = folder.symbolic
+        _write_families(workspace, matcher_of(symbolic).cover(products(symbolic)))
+        if not is_covered(folder := Folder(folder.path, folder.settings)):
+            cause = "the families for symbolic kinematics do not hold all diagrams at the point that --set gives"
+            raise InputError(cause, remedy="write these numbers into config/kinematics.yaml")
+    return folder
+
+
+def _write_families(workspace: Workspace, families: Sequence[Family]) -> None:
+    """Add families to the configuration, beside the user's."""
+    if not families:
         return
-    if folder.configuration.kinematics.values:
-        cause = "families that are built under --set would hold for those numbers only"
-        raise InputError(cause, remedy="first run reduze match --new-families, or this command, without --set")
+    folder = workspace.folder
     name = _NEW if folder.file(_OWN).exists() or folder.file(_NEW).exists() else _OWN
     old = read_text(folder.file(name)).rstrip() if folder.file(name).exists() else "integralfamilies:"
     if folder.file(name).exists() and "\n  - name:" not in old:
@@ -127,13 +145,16 @@ class FindDiagramShifts(JobType):
     assume_loop_momenta: tuple[str, ...] = option(TEXTS, "their names; by default as in the header", ())
     place_scaleless: bool = option(BOOLEAN, "give scaleless diagrams a sector too; `reduze match` writes 0", True)
 
+    def _diagrams(self, folder: Folder) -> list[Diagram]:
+        every = diagrams_in(folder, self.qgraf_file, self.model_file, self.assume_loop_momenta)
+        return select(every, self.names, self.with_fields, self.without_fields)
+
     def run(self, workspace: Workspace) -> None:
         """Match the selected diagrams, write the outputs, and name those that fit no family."""
         folder = workspace.folder
-        every = diagrams_in(folder, self.qgraf_file, self.model_file, self.assume_loop_momenta)
-        diagrams = select(every, self.names, self.with_fields, self.without_fields)
         if self.new_families:
-            add_families(workspace, ((diagram, None) for diagram in diagrams))
+            folder = add_families(workspace, lambda project: ((diagram, None) for diagram in self._diagrams(project)))
+        diagrams = self._diagrams(folder)
         matches, placed = {}, {}
         for done, diagram in enumerate(diagrams):
             workspace.progress("matching", done, len(diagrams))
