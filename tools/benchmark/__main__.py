@@ -25,7 +25,7 @@ BENCHMARKS = {
 
 parser = argparse.ArgumentParser(
     description=__doc__,
-    epilog="\n".join(f"{name:10}{f.__doc__}" for name, f in BENCHMARKS.items()),
+    epilog="\n".join(f"{name:12}{f.__doc__}" for name, f in BENCHMARKS.items()),
     formatter_class=argparse.RawDescriptionHelpFormatter,
 )
 parser.add_argument("what", choices=BENCHMARKS)
