@@ -130,6 +130,18 @@ def test_the_massive_bubble_below_at_and_above_its_threshold(s):
     assert_value(orders[0], (2 + beta * logarithm if s else 0) - mpmath.euler)
 
 
+@pytest.mark.parametrize("digits", [1, 4, 8])
+@pytest.mark.parametrize("order", [-3, -2, -1])
+def test_few_digits_of_the_leading_poles(order, digits):
+    """The box starts with 4/(s t ε²) × (1 - γ ε - ε log(s t)/2)."""
+    project = Project.build(MASSLESS, [BOX])
+    (orders,) = project.evaluate(["box[1,1,1,1]"], {"s": -1, "t": -3}, digits=digits, eps_order=order).values()
+    expected = {-3: 0, -2: mpf(4) / 3, -1: -4 * (mpmath.euler + mpmath.log(3) / 2) / 3}
+    assert list(orders) == list(range(min(order, -2), order + 1))
+    for n, value in orders.items():
+        assert_value(value, expected[n], digits)
+
+
 def test_whole_dimensions_are_limits_and_poles_are_refused():
     project = Project.build(TWO_POINT, [MASSLESS_BUBBLE], values={"s": -4, "m2": 0})
     assert_value(project.evaluate(["bub[1,1]"], {"d": 3})["bub[1,1]"][0], mpmath.pi**1.5 / 2)

@@ -12,6 +12,7 @@ from reduze.odeseries import working_precision
 
 # The second calculation has so many more digits and samples, so that the difference is the error of the first.
 _MORE_DIGITS, _MORE_SAMPLES = 4, 2
+_LEAST_SAMPLES = 2
 # The reported error is this multiple of the difference.
 _SAFETY = 10
 _ATTEMPTS = 4
@@ -110,7 +111,7 @@ def _attempt(goal: Goal, compute: Compute, log: Callable[[str], None], hopeful: 
         return found[: len(nodes[0])], found[len(nodes[0]) :]
 
     # Each pole that is not there saves two samples. If one is overlooked, the two fits disagree.
-    least = max(count - goal.poles, 2) if hopeful else count
+    least = max(count - goal.poles, _LEAST_SAMPLES) if hopeful else count
     first, second = sampled(0, least)
     with working_precision(digits):
         seen = max((_seen_poles(a, b, goal.poles) for a, b in zip(first[0], second[0], strict=True)), default=0)
@@ -136,7 +137,7 @@ def _effort(goal: Goal, wanted: int, smallness: float) -> tuple[int, int, float]
     """Return the samples and the digits that so many orders need, if ε is about 10^-smallness."""
     # The coefficients grow by a factor of some units with each order.
     gain = smallness - math.log10(3 + 2 * goal.loops)
-    count = wanted - 1 + math.ceil((goal.digits + 2) / gain)
+    count = max(wanted - 1 + math.ceil((goal.digits + 2) / gain), _LEAST_SAMPLES)
     return count, goal.digits + 4 + math.ceil((wanted - 1 + goal.loops) * smallness), smallness
 
 
