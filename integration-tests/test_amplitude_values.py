@@ -116,6 +116,15 @@ def test_faulty_points_are_refused_also_with_helpers(bubbles, bubble):
         bubble + amplitude.evaluate({"s": 3}, digits=3)
 
 
+def test_a_point_may_name_symbols_that_only_other_terms_have(tmp_path, bubbles):
+    terms = bubbles.reduce_sums("a = nf*bub[1,1]; b = 2*bub[1,1];")
+    assert terms["b"].evaluate({"s": 1, "nf": 5, "Nc": 3}, digits=3)["1"][-1].real == 2
+    example = copy(ROOT / "packages/reduze-app/src/reduze/app/examples/formfactor", tmp_path)
+    tree = Project.load(example).interfere(example / "tree.yaml", example / "tree.yaml", rules="qcd")
+    # The squared tree is 2 Nc (d - 2) s.
+    assert tree.evaluate({"s": 7, "e": 1, "gs": 1, "nf": 5, "Nc": 3}, digits=3)["1"][0].real == 84
+
+
 def table(folder, loops):
     found = json.loads((folder / f"M{loops}.json").read_text())
     assert all(Decimal(error) < 1e-10 for orders in found["errors"].values() for error in orders.values())

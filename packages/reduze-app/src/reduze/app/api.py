@@ -233,14 +233,20 @@ class Project:
         declared, reducer = Declarations(epsilon, [self._colours, *symbols]), self._reducer
         vanishes, progress = zero_test(reducer.sector_map), reducer.services.progress
         found = read_sums(path, reducer.configuration, declared, vanishes, progress, text).sums
-        return self._reduced(found, masters, eps_order, casimirs)
+        return self._reduced(found, masters, eps_order, casimirs, declared.symbols)
 
     def _reduced(
-        self, sums: Mapping[str, Sum], masters: Iterable[Integral | str], eps_order: int | None, casimirs: bool
+        self,
+        sums: Mapping[str, Sum],
+        masters: Iterable[Integral | str],
+        eps_order: int | None,
+        casimirs: bool,
+        declared: Iterable[str],
     ) -> dict[str, ReducedSum]:
         symbols = Symbols(casimirs=self._colours if casimirs else None)
         result = SumProblem(self._reducer.through(eps_order), sums, symbols).solve(self._basis(masters))
-        return {name: ReducedSum(result, name, self._reducer) for name in sums}
+        known = set(declared).union(*(whole.symbols for whole in sums.values())) - {symbols.casimirs}
+        return {name: ReducedSum(result, name, self._reducer, known) for name in sums}
 
     def diagrams(self, path: str | PathLike[str], *, model: str | PathLike[str] | None = None) -> list[Diagram]:
         """Read QGRAF's output at `path`, with its `model` if the style needs one. `reduze.qgrafio.select` picks some.
@@ -329,7 +335,7 @@ class Project:
         interference = Interference(firsts, chosen, matcher, mass_derivatives=mass_derivatives, references=vectors)
         self._cover(matcher, interference.products(seconds))
         whole = Sum.joined((sum_of_diagram(interference, x) for x in seconds), zero_test(self._reducer.sector_map))
-        return self._reduced({NAME: whole}, masters, eps_order, casimirs)[NAME]
+        return self._reduced({NAME: whole}, masters, eps_order, casimirs, [self._colours, *chosen.symbols])[NAME]
 
     def sampler(
         self,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import operator
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import replace
 from fractions import Fraction
 from os import PathLike
@@ -212,8 +212,8 @@ class ReducedSum(Mapping[Term, Coefficient]):
     Get one from `Project.reduce_sums` or `Project.interfere`.
     """
 
-    def __init__(self, sums: ReducedSums, name: str, reducer: Reducer) -> None:
-        self._reducer = reducer
+    def __init__(self, sums: ReducedSums, name: str, reducer: Reducer, declared: Set[str]) -> None:
+        self._reducer, self._declared = reducer, declared
         self._sums, self._name = replace(sums, structures={name: sums.structures[name]}), name
         self._parts = sums.parts(name)
         occurring = {master for _, terms in self._parts for master in terms}
@@ -274,7 +274,8 @@ class ReducedSum(Mapping[Term, Coefficient]):
         if self._reducer.dimension is not None or kinematics.dimension in numbers:
             raise InputError("d has a number, so there is no series in eps", remedy="leave it a symbol")
         structures = {str(Coefficient(x)): Coefficient(x).to_sympy() for x, _ in self._parts}
-        further = {x.name for structure in structures.values() for x in structure.free_symbols}
+        # One point serves all terms of a calculation, also those that lack one of its symbols.
+        further = self._declared | {x.name for structure in structures.values() for x in structure.free_symbols}
         for name in numbers.keys() - further - set(kinematics.invariants):
             raise unknown("symbol", name, [*kinematics.invariants, *sorted(further)])
         sums = [PlacedSum(name, Sum.of_terms(terms)) for name, terms in self._by_structure().items()]
