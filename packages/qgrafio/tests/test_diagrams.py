@@ -144,7 +144,7 @@ def test_partial_fractions_sum_to_the_integrand(tmp_path, square):
         ("gamma(s1, s2, mu3); #system ls", "unexpected ';'"),
     ],
 )
-def test_a_bad_rule_never_reaches_form(tmp_path, rule, cause):
+def test_a_bad_rule_is_refused_with_its_cause(tmp_path, rule, cause):
     with pytest.raises(InputError, match=cause):
         contract(tmp_path, rules=FILES["rules"].replace("I*e*gamma(s1, s2, mu3)", f'"{rule}"'))
 

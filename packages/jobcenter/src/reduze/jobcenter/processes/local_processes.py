@@ -61,7 +61,7 @@ class LocalProcesses:
         self._running[process.pid] = process
 
     def _end(self, pid: int) -> None:
-        # The group holds what the process has started, such as FORM.
+        # The group holds whatever the process has started.
         with suppress(ProcessLookupError):
             os.killpg(pid, signal.SIGKILL)
         self._stopped_for.pop(pid, None)
