@@ -114,9 +114,12 @@ class _Samples:
     def __init__(self, plan: Plan, means: Means) -> None:
         self._context, self._means = EVALUATION_TAG + plan.dumps(), means
         self._key, self._sampler = key_of(self._context.decode()), Sampler(plan)
+        self._rounds = 0
 
     def __call__(self, requests: Sequence[Request]) -> list[list[acb]]:
         means = self._means
+        self._rounds += 1
+        stage = f"sampling: round {self._rounds}"
         keys = [key_of(self._key, str(d), digits, route) for d, digits, route in requests]
         results = {k: result for k, key in enumerate(keys) if (result := means.recall(key)) is not None}
         batches = self._batches({k: request for k, request in enumerate(requests) if k not in results})
@@ -125,9 +128,11 @@ class _Samples:
             for k, sample in zip(batches[position], samples, strict=True):
                 results[k] = sample
                 means.keep(keys[k], sample)
-            means.services.progress("sampling", len(results), len(requests))
+            # Reports in quick succession are dropped, so one of the end would hide the start of the next round.
+            if len(results) < len(requests):
+                means.services.progress(stage, len(results), len(requests))
 
-        means.services.progress("sampling", len(results), len(requests))
+        means.services.progress(stage, len(results), len(requests))
         tasks = [([str(requests[k].d) for k in batch], *requests[batch[0]][1:]) for batch in batches]
         means.share(self._context, tasks, partial(_sample, self._sampler), finish)
         with working_precision(max(request.digits for request in requests)):
