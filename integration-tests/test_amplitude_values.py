@@ -169,6 +169,22 @@ def test_two_loop_top_pairs_give_the_published_table(tmp_path):
 
 
 @pytest.mark.long
+def test_two_loop_gluon_fusion_starts_with_the_tree(tmp_path):
+    """Each loop gives -2 CA/ε², and these exponentiate. Nothing is renormalised, which changes only lower poles."""
+    copy(ROOT / "packages/reduze-app/src/reduze/app/examples/toppair/config", tmp_path / "config")
+    files = [DATA / f"diagrams/gg_QQ/{k}loop/diagrams.yaml" for k in (0, 2)]
+    point = ["--set=s=5", "--set=t=-5/4", "--set=m=1"]
+    reduze(tmp_path, "interfere", *files, "--rules=qcd", "-o", "gg.m", *point, "-j", 2, timeout=3600)
+    point += ["--set=Nc=3", "--set=nf=5", "--set=gs=1"]
+    reduze(tmp_path, "evaluate", "gg.m", *point, "--digits=10", "-o", "gg.json", "-j", 2, timeout=3 * 3600)
+    found = json.loads((tmp_path / "gg.json").read_text())["values"]["sum"]
+    t1, t2, rho = 0.45, 0.55, 0.8
+    tree = 16 / 3 * (8 / (t1 * t2) - 18) * (t1**2 + t2**2 + rho - rho**2 / (4 * t1 * t2))
+    assert list(map(int, found)) == [-4, -3, -2, -1, 0]
+    assert list(map(float, found["-4"])) == pytest.approx([(2 * 3) ** 2 / 2 * tree, 0], rel=1e-10)
+
+
+@pytest.mark.long
 def test_the_three_loop_form_factor_has_its_published_poles_and_finite_part(tmp_path):
     diagrams = DATA / "diagrams/gamma_qq"
     copy(ROOT / "packages/reduze-app/src/reduze/app/examples/formfactor/config", tmp_path / "config")
